@@ -1,0 +1,23 @@
+"""Grouping methods. Each is a function `(evaluator, rng, **parameters) -> Decomposition`."""
+
+from collections.abc import Callable
+
+from lsgo.decomposition import Decomposition
+from lsgo.grouping import blind, dg, dg2, eviid, fii, fvis, gdg, hybrid, rdg, svg, vil
+
+METHODS: dict[str, Callable[..., Decomposition]] = {
+    "auto": hybrid.hybrid,
+    "svg": svg.svg,
+    "dg": dg.dg,
+    "dg2": dg2.dg2,
+    "gdg": gdg.gdg,
+    "fii": fii.fii,
+    "rdg": rdg.rdg,
+    "rdg2": rdg.rdg2,
+    "rdg3": rdg.rdg3,
+    "eviid": eviid.eviid,
+    "vil": vil.vil,
+    "fvis": fvis.fvis,
+    "static": blind.static,
+    "random": blind.random,
+}

@@ -1,0 +1,64 @@
+"""What a grouping method has learnt so far."""
+
+from types import TracebackType
+
+import numpy as np
+
+from lsgo.compiled import Floats, Ints
+from lsgo.decomposition import Decomposition
+from lsgo.evaluator import Evaluator, RunEnded
+
+
+class Findings:
+    """A partition that only ever merges. As a context manager it absorbs the end of the run, so that a
+    method that is cut short still reports what it had settled.
+    """
+
+    def __init__(self, evaluator: Evaluator, method: str, start: int | None = None) -> None:
+        self.labels = evaluator.everything.copy()
+        self.settled = evaluator.box.width == 0
+        self.context: Floats | None = None
+        self._links = [np.empty((0, 2), np.int64)]
+        self._evaluator, self._method = evaluator, method
+        self._start = evaluator.nfev if start is None else start
+
+    def __enter__(self) -> "Findings":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> bool:
+        return isinstance(error, RunEnded)
+
+    def merge(self, variables: Ints) -> None:
+        """Make one group of these variables and of the groups that they are in."""
+        if variables.size > 1:
+            merging = np.zeros(self.labels.size, bool)
+            merging[self.labels[variables]] = True
+            self.labels[merging[self.labels]] = self.labels[variables].min()
+
+    def link(self, variable: int, partners: Ints) -> None:
+        """Record direct partners."""
+        if partners.size:
+            self._links.append(np.column_stack([np.full(partners.size, variable), partners]))
+            self.merge(np.append(partners, variable))
+
+    @property
+    def links(self) -> Ints:
+        self._links = [np.concatenate(self._links)]
+        return self._links[0]
+
+    def group_of(self, variable: int) -> Ints:
+        return np.flatnonzero(self.labels == self.labels[variable])
+
+    def decomposition(self) -> Decomposition:
+        """Variables that are not settled may interact, so they come out as one group."""
+        evaluator, unsettled = self._evaluator, np.flatnonzero(~self.settled)
+        self.merge(unsettled)
+        located = self.context is not None and not unsettled.size
+        return Decomposition.from_labels(
+            self.labels,
+            context=self.context if located else evaluator.best_x.copy() if evaluator.nfev else None,
+            nfev=evaluator.nfev - self._start,
+            method=self._method,
+            links=self.links,
+            complete=not unsettled.size,
+        )

@@ -1,0 +1,79 @@
+"""Criterion 1, the additive test: does moving one set change the effect of moving another?"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from lsgo.compiled import Flags, Floats, Ints
+from lsgo.evaluator import Evaluator
+from lsgo.grouping.tree import Node, Test
+from lsgo.noise import Noise
+
+Judge = Callable[[Any, Any, Any, Any], Flags]
+"""Takes f at the base, with A moved, with B moved and with both moved, and says whether A and B interact."""
+
+
+def gap(neither: Any, a_moved: Any, b_moved: Any, both: Any) -> Floats:
+    """λ. It is 0 where a value is not finite, since that is no evidence of a link."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        difference = np.abs((neither - a_moved) - (b_moved - both))
+    return np.where(np.isfinite(difference), difference, 0.0)
+
+
+def largest(*values: Any) -> Floats:
+    return np.abs(np.broadcast_arrays(*values)).max(axis=0)
+
+
+def beyond_noise(noise: Noise) -> Judge:
+    return lambda *values: gap(*values) > 2 * noise.tolerance(largest(*values))
+
+
+def moved_points(base: Floats, far: Floats, sets: Sequence[Ints]) -> Floats:
+    """A row for each set: `base`, with that set taken from `far`."""
+    points = np.repeat(base[None], len(sets), axis=0)
+    for point, variables in zip(points, sets, strict=True):
+        point[variables] = far[variables]
+    return points
+
+
+class Moves:
+    """f with sets of variables moved from `base` to `far`, each set evaluated once."""
+
+    def __init__(self, evaluator: Evaluator, base: Floats, far: Floats) -> None:
+        self.evaluator, self.base, self.far = evaluator, base, far
+        # A set's key is the sum of its members' keys, which needs no sorting and little memory.
+        self._keys = np.random.default_rng(0).integers(2**63, size=base.size)
+        self._singles: dict[int, float] = {}
+        self._sets: dict[int, float] = {}
+        self.unmoved = evaluator.value(base)
+
+    def singles(self, variables: Ints) -> Floats:
+        values = self.evaluator.singles(self.base, variables, self.far[variables])
+        self._singles.update(zip(self._keys[variables].tolist(), values.tolist(), strict=True))
+        return values
+
+    def __call__(self, sets: Sequence[Ints]) -> Floats:
+        keys = [int(self._keys[variables].sum()) for variables in sets]
+        singles, known = self._singles, self._sets
+        new = {key: each for key, each in zip(keys, sets, strict=True) if key not in singles and key not in known}
+        new_sets = list(new.values())
+        values = self.evaluator.generated(len(new), lambda rows: moved_points(self.base, self.far, new_sets[rows]))
+        known.update(zip(new, values.tolist(), strict=True))
+        return np.array([singles[key] if key in singles else known[key] for key in keys])
+
+    def forget_sets(self) -> None:
+        self._sets.clear()
+
+    def test(self, targets: Sequence[Ints], judge: Judge) -> Test:
+        """The test of nodes against the target set of their search."""
+
+        def linked(nodes: Sequence[Node]) -> Flags:
+            searches, owners = np.unique([node.search for node in nodes], return_inverse=True)
+            alone = [node.variables for node in nodes]
+            joint = [np.concatenate([targets[search], variables]) for search, variables in nodes]
+            values = self([*alone, *joint, *(targets[search] for search in searches)])
+            b_moved, both, a_moved = np.split(values, [len(nodes), 2 * len(nodes)])
+            return judge(self.unmoved, a_moved[owners], b_moved, both)
+
+        return linked

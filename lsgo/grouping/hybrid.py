@@ -1,0 +1,1 @@
+from lsgo.grouping.svg import svg as hybrid

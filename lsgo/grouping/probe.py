@@ -1,0 +1,91 @@
+"""Where to test for interaction: a base point, a moved value for each variable, and the noise there."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from lsgo.blocks import rows_that_fit
+from lsgo.compiled import Floats
+from lsgo.evaluator import Evaluator
+from lsgo.noise import Noise, measure_noise
+from lsgo.problem import Box
+
+
+class NoiseWarning(UserWarning):
+    """The objective's noise is as large as the effect of its variables."""
+
+
+class Probe(NamedTuple):
+    base: Floats
+    far: Floats
+    noise: Noise
+
+
+def perturbed(box: Box, point: Floats, rng: np.random.Generator, reach: float = 1.0) -> Floats:
+    """Each variable moved toward the interior by 15% to 35% of its range, times `reach`."""
+    return box.clip(point + reach * box.inward(point) * rng.uniform(0.15, 0.35, point.size) * box.width)
+
+
+def finite_pair(evaluator: Evaluator, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """A base point and a far point such that f is finite, as far as a sample shows, wherever they mix."""
+    box = evaluator.box
+    base = box.near_centre(rng)
+    far = perturbed(box, base, rng)
+    if _mixtures_are_finite(evaluator, base, far, rng):
+        return base, far
+    base = finite_point(evaluator, rng)
+    for reach in 0.25 ** np.arange(5):
+        # Moving inward would lead back to the failing region as often as not.
+        far = box.clip(base + reach * rng.choice([-1.0, 1.0], base.size) * rng.uniform(0.1, 0.2, base.size) * box.width)
+        far = np.where(far == base, perturbed(box, base, rng, reach / 2), far)
+        if _mixtures_are_finite(evaluator, base, far, rng):
+            break
+    return base, far
+
+
+def _mixtures_are_finite(evaluator: Evaluator, base: Floats, far: Floats, rng: np.random.Generator) -> bool:
+    moved = rng.random((6, base.size)) < 0.5
+    moved[0], moved[1] = True, far > base
+    return bool(np.isfinite(evaluator.points(np.where(np.concatenate([moved, ~moved]), far, base))).all())
+
+
+def finite_point(evaluator: Evaluator, rng: np.random.Generator) -> Floats:
+    """A point well inside the region where f is finite. It searches for as long as the run lasts."""
+    box, count = evaluator.box, min(64, rows_that_fit(evaluator.everything.size))
+    for attempt in range(2**62):
+        fractions = rng.random((count, box.lower.size))
+        if attempt % 2:  # in many dimensions uniform points never fall all low or all high
+            fractions = rng.random((count, 1)) * 0.9 + 0.1 * fractions
+        finite = np.isfinite(evaluator.points(box.at(fractions)))
+        if finite.any():
+            middle = fractions[finite].mean(axis=0)
+            away = middle - fractions[~finite].mean(axis=0) if not finite.all() else 0.0
+            candidates = box.at(np.clip([middle + away / 4, middle, fractions[finite][0]], 0.0, 1.0))
+            return candidates[np.argmax(np.isfinite(evaluator.points(candidates)))]
+        if attempt and math.isfinite(evaluator.best_value):
+            break
+    return evaluator.best_x.copy()
+
+
+def measure_probe_noise(evaluator: Evaluator, base: Floats, far: Floats, rng: np.random.Generator) -> Noise:
+    """The noise at both points, with a warning if it hides what single variables do."""
+    noise = measure_noise(evaluator, base, rng).widened(measure_noise(evaluator, far, rng))
+    if not noise.is_round_off:
+        sample = rng.permutation(evaluator.box.free)[:16]
+        value = evaluator.value(base)
+        effects = np.abs(evaluator.singles(base, sample, far[sample]) - value)
+        if np.mean(effects < 2 * noise.tolerance(value)) > 0.5:
+            warnings.warn(
+                f"the noise in fun (up to about {noise.tolerance(value):.1e}) hides the effect of most variables, so "
+                "interactions will be missed: average several runs in fun, or pass the groups as grouping=",
+                NoiseWarning,
+                stacklevel=2,
+            )
+    return noise
+
+
+def interior_probe(evaluator: Evaluator, rng: np.random.Generator) -> Probe:
+    base, far = finite_pair(evaluator, rng)
+    return Probe(base, far, measure_probe_noise(evaluator, base, far, rng))

@@ -1,0 +1,225 @@
+"""`minimize` and `decompose`: they compose the stages, and little else."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from lsgo import adaptive, decc
+from lsgo.decomposition import Decomposition
+from lsgo.evaluator import Evaluator, RunEnded
+from lsgo.files import PathLike
+from lsgo.fingerprint import fingerprint, name_of
+from lsgo.grouping import METHODS
+from lsgo.problem import as_box, as_options, choose
+from lsgo.run import UNLIMITED, Run
+
+Grouping = str | Decomposition | Iterable[Iterable[int]] | Callable[..., Any]
+_Stage = Callable[[Evaluator, np.random.Generator], Decomposition]
+
+OPTIMISERS = {"auto": adaptive.check_options, "decc": decc.check_options}
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    *,
+    args: tuple[Any, ...] = (),
+    x0: Any = None,
+    maxfev: float | None = None,
+    target: float | None = None,
+    method: str = "auto",
+    grouping: Grouping | None = None,
+    rng: int | np.random.Generator | None = None,
+    vectorized: bool = False,
+    workers: Any = 1,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+    maxtime: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    grouping_options: Mapping[str, Any] | None = None,
+) -> OptimizeResult:
+    """Minimise a function of many bounded variables, without a gradient.
+
+    >>> result = minimize(lambda x: ((x - 1) ** 2).sum(), [(-5, 5)] * 1000, maxfev=10_000, rng=1)
+    >>> bool(result.fun < 1e-8)
+    True
+
+    Args:
+        fun: `fun(x, *args)` returns one real number. NaN or an infinity marks a failed point.
+        bounds: a (lower, upper) pair per variable, or a `scipy.optimize.Bounds`. Equal bounds fix a variable.
+        args: further arguments of `fun`.
+        x0: a starting point. It is evaluated first.
+        maxfev: the budget of evaluations, grouping included. By default 3000·n.
+        target: stop once a value is this low.
+        method: "auto", or "decc" for the paper's round-robin SaNSDE.
+        grouping: a name known to `decompose`, a `Decomposition`, a list of index lists, or a function
+            `(evaluator, rng)` that returns either. By default "svg" with "decc", and otherwise "auto".
+        rng: a seed or a `numpy.random.Generator`.
+        vectorized: `fun` takes shape (n, S) and returns S values.
+        workers: a number of processes (-1 for all cores), a map-like callable, an executor or a Dask client.
+        callback: gets `x`, `fun`, `nfev` and `stage` after each block of evaluations. It stops the run by
+            returning True or raising StopIteration.
+        progress: whether to show a bar. By default, in a terminal or a notebook.
+        checkpoint: a file that keeps the run. The same call again resumes it.
+        maxtime: a limit in seconds on this call.
+        options: parameters of `method`.
+        grouping_options: parameters of `grouping`.
+
+    Returns:
+        `x`, `fun`, `nfev`, `success`, `message`, `decomposition`, and `history`, whose rows are
+        (evaluations, best value). An exception from `fun`, or Ctrl-C, carries the same as `.lsgo_result`.
+    """
+    box = as_box(bounds)
+    check_options = choose("method", method, OPTIMISERS)
+    options = as_options("options", options, check_options)
+    check_options(**options)
+    if grouping is None:
+        grouping = "svg" if method == "decc" else "auto"
+    group, description = _grouping_stage("grouping", grouping, "grouping_options", grouping_options, box.lower.size)
+    run = Run(
+        fun,
+        box,
+        args=args,
+        x0=x0,
+        maxfev=3000 * box.lower.size if maxfev is None else maxfev,
+        maxtime=maxtime,
+        target=target,
+        rng=rng,
+        vectorized=vectorized,
+        workers=workers,
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+    )
+
+    def stages(generator: np.random.Generator) -> None:
+        evaluator = run.evaluator
+        if method == "auto" and isinstance(grouping, str) and grouping == "auto" and not run.inherited:
+            found = None  # the default groups as it goes, as far as the budget bears
+            run.decomposition = Decomposition.from_groups([box.free], box.lower.size, method="auto", complete=False)
+        else:
+            found = _decompose(run, group, generator)
+        evaluator.stage, evaluator.trusted = "optimising", True
+        if not box.free.size:
+            if not evaluator.nfev:
+                evaluator.value(box.lower)
+        elif found is None or method == "auto":
+            report = functools.partial(setattr, run, "decomposition")
+            adaptive.adaptive(evaluator, found, generator, report, dict(grouping_options or {}), **options)
+        else:
+            decc.decc(evaluator, found, generator, **options)
+
+    run.execute(stages, {"call": "minimize", "method": method, "options": _digest(options), "grouping": description})
+    return run.result()
+
+
+def decompose(
+    fun: Callable[..., Any],
+    bounds: Any,
+    *,
+    method: str | Callable[..., Any] = "auto",
+    args: tuple[Any, ...] = (),
+    maxfev: float | None = None,
+    rng: int | np.random.Generator | None = None,
+    vectorized: bool = False,
+    workers: Any = 1,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+    maxtime: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    x0: Any = None,
+) -> Decomposition:
+    """Find out which variables interact.
+
+    >>> decompose(lambda x: (x[0] - x[2]) ** 2 + x[1] ** 2, [(-5, 5)] * 3, rng=1).groups
+    (array([0, 2]),)
+
+    Args:
+        method: "auto", "svg", "dg", "dg2", "gdg", "fii", "rdg", "rdg2", "rdg3", "eviid", "vil", "fvis",
+            "static", "random", or a function `(evaluator, rng)` that returns groups.
+        maxfev: a budget. By default there is none. If it ends first, the result has `complete=False`.
+        options: parameters of `method`.
+        x0: a point where `fun` is finite, for an objective that fails on most of the box.
+
+    The other arguments are those of `minimize`.
+    """
+    box = as_box(bounds)
+    group, description = _grouping_stage("method", method, "options", options, box.lower.size)
+    run = Run(
+        fun,
+        box,
+        args=args,
+        x0=x0,
+        maxfev=UNLIMITED if maxfev is None else maxfev,
+        maxtime=maxtime,
+        target=None,
+        rng=rng,
+        vectorized=vectorized,
+        workers=workers,
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+    )
+    run.execute(functools.partial(_decompose, run, group), {"call": "decompose", "method": description})
+    if run.evaluator.nfev and not np.isfinite(run.evaluator.best_value):
+        raise ValueError(run.result().message)
+    assert run.decomposition is not None
+    return run.decomposition
+
+
+def _decompose(run: Run, group: _Stage, generator: np.random.Generator) -> Decomposition:
+    evaluator = run.evaluator
+    evaluator.stage = "grouping"
+    found = run.inherited
+    if found is None or not (found.complete or evaluator.remaining <= 0):
+        found = group(evaluator, generator)
+    run.decomposition = found
+    return found
+
+
+def _grouping_stage(name: str, grouping: Any, options_name: str, options: Any, n: int) -> tuple[_Stage, str]:
+    """A function that gives the decomposition, and a description of it for the checkpoint."""
+    if isinstance(grouping, str) or callable(grouping):
+        method = choose(name, grouping, METHODS) if isinstance(grouping, str) else grouping
+        options = as_options(options_name, options, method)
+        label = grouping if isinstance(grouping, str) else name_of(grouping)
+        return functools.partial(_run_method, method, options, label), f"{label} {_digest(options)}"
+    if options:
+        raise ValueError(f"{options_name} has no use when {name} is given as groups: leave it out")
+    given = _as_decomposition(grouping, n)
+    description = f"given {fingerprint((given.labels, given.context, given.method))}"
+    return functools.partial(_run_method, lambda evaluator, generator: given, {}, given.method), description
+
+
+def _run_method(
+    method: Callable[..., Any], options: dict[str, Any], label: str, evaluator: Evaluator, generator: np.random.Generator
+) -> Decomposition:
+    start, n = evaluator.nfev, evaluator.everything.size
+    evaluator.trusted = method in METHODS.values()
+    try:
+        if evaluator.x0 is not None:
+            evaluator.value(evaluator.x0)
+        answer = method(evaluator, generator, **options)
+    except RunEnded:
+        found = Decomposition.from_groups([evaluator.box.free], n, method=label, complete=False)
+    else:
+        found = _as_decomposition(answer, n, method=label)
+    return dataclasses.replace(found, nfev=max(found.nfev, evaluator.nfev - start))
+
+
+def _as_decomposition(groups: Any, n: int, **fields: Any) -> Decomposition:
+    if not isinstance(groups, Decomposition):
+        return Decomposition.from_groups(groups, n, **fields)
+    if groups.n != n:
+        raise ValueError(f"grouping covers {groups.n} variables, but bounds has {n}: decompose this problem")
+    return groups
+
+
+def _digest(options: Mapping[str, Any]) -> str:
+    return repr(sorted(options.items()))

@@ -1,0 +1,53 @@
+"""Many one-dimensional problems, searched in step so that every block is wide."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from lsgo.compiled import EPS, Flags, Floats, Ints
+from lsgo.evaluator import Evaluator
+
+
+class Lines(NamedTuple):
+    values: Callable[[Ints, Floats], Floats]  # (which lines, a row of positions for each) -> values
+    lower: Floats
+    upper: Floats
+    resolution: Floats  # the smallest step worth taking
+
+    @property
+    def every(self) -> Ints:
+        return np.arange(self.lower.size)
+
+    def grid(self, samples: int, rng: np.random.Generator) -> Floats:
+        """Nearly even positions from end to end. A slight warp makes a second visit see new points."""
+        even = np.linspace(0.0, 1.0, samples)
+        warp = rng.uniform(-2.0, 2.0, (self.lower.size, 1)) / max(samples, 8)
+        return spread(self.lower, self.upper, even + warp * even * (1 - even))
+
+
+class Optima(NamedTuple):
+    """What a search found on each line."""
+
+    position: Floats
+    value: Floats  # the lowest that was seen there
+    delta: Floats  # the smallest step that raises f clear of the noise
+    interior: Flags  # f is known to rise on both sides: not on a bound, nor on a plateau
+
+
+def spread(lower: Floats, upper: Floats, fractions: Floats) -> Floats:
+    """A row of positions for each interval."""
+    return np.minimum(lower[:, None] + fractions * (upper - lower)[:, None], upper[:, None])
+
+
+def coordinate_lines(evaluator: Evaluator, context: Floats, variables: Ints, resolution: float = EPS**2) -> Lines:
+    """Each variable's own axis through `context`. `resolution` is a fraction of its range."""
+
+    def values(which: Ints, positions: Floats) -> Floats:
+        if which.size == 1:
+            return evaluator(context, variables[which], positions.reshape(-1, 1))[None]
+        moved = np.repeat(variables[which], positions.shape[1])
+        return evaluator.singles(context, moved, positions.ravel()).reshape(positions.shape)
+
+    box = evaluator.box.take(variables)
+    return Lines(values, box.lower, box.upper, resolution * box.width)

@@ -1,0 +1,100 @@
+"""Polynomial least squares, and a polynomial's minimum on an interval.
+
+Coefficients come lowest power first, in the variable u = (x − centre)/radius, which spans [−1, 1] over
+the samples. That keeps the fit well conditioned whatever the size and place of the range.
+"""
+
+import math
+
+import numpy as np
+
+from lsgo.compiled import Floats, kernel, sum_kernel
+
+
+@sum_kernel
+def _remove_component(unit: Floats, vector: Floats) -> float:
+    length = 0.0
+    for i in range(unit.size):
+        length += unit[i] * vector[i]
+    for i in range(unit.size):
+        vector[i] -= length * unit[i]
+    return length
+
+
+@kernel
+def fit_polynomial(x: Floats, y: Floats, degree: int) -> tuple[Floats, float, float]:
+    """The coefficients, centre and radius of the fit, by modified Gram–Schmidt.
+
+    Samples that are not finite are left out. With too few left, the coefficients are NaN.
+    """
+    low, high, offset, count = np.inf, -np.inf, 0.0, 0
+    for i in range(x.size):
+        if math.isfinite(y[i]):
+            low, high, offset, count = min(low, x[i]), max(high, x[i]), y[i], count + 1
+    radius = (high - low) / 2
+    centre, terms = low + radius, degree + 1
+    columns, triangle = np.empty((terms + 1, x.size)), np.empty((terms, terms + 1))
+    for i in range(x.size):
+        power = 1.0 if math.isfinite(y[i]) else 0.0
+        columns[terms, i] = y[i] - offset if power else 0.0
+        for k in range(terms):
+            columns[k, i] = power
+            power *= (x[i] - centre) / radius
+    for k in range(terms):
+        squares = 0.0
+        for i in range(x.size):
+            squares += columns[k, i] * columns[k, i]
+        triangle[k, k] = math.sqrt(squares) if count > degree else np.nan
+        for i in range(x.size):
+            columns[k, i] /= triangle[k, k]
+        for later in range(k + 1, terms + 1):
+            triangle[k, later] = _remove_component(columns[k], columns[later])
+    coefficients = np.empty(terms)
+    for k in range(degree, -1, -1):
+        rest = triangle[k, terms]
+        for later in range(k + 1, terms):
+            rest -= triangle[k, later] * coefficients[later]
+        coefficients[k] = rest / triangle[k, k]
+    coefficients[0] += offset
+    return coefficients, centre, radius
+
+
+@kernel
+def _derivative_at(coefficients: Floats, order: int, u: float) -> float:
+    total = 0.0
+    for power in range(coefficients.size - 1, order - 1, -1):
+        factor = 1
+        for step in range(order):
+            factor *= power - step
+        total = total * u + factor * coefficients[power]
+    return total
+
+
+@kernel
+def polynomial_minimum(coefficients: Floats, low: float, high: float) -> tuple[float, float]:
+    """The place and value of the minimum on [low, high].
+
+    Each derivative is monotone between the roots of the next, so bisection finds all of its roots.
+    """
+    knots, count = np.empty(coefficients.size + 2), 0
+    for order in range(coefficients.size - 2, 0, -1):
+        knots[count], start, found = high, low, 0
+        for k in range(count + 1):
+            left, right, start = start, knots[k], knots[k]
+            negative = _derivative_at(coefficients, order, left) < 0
+            if negative != (_derivative_at(coefficients, order, right) < 0):
+                for _ in range(52):
+                    middle = (left + right) / 2
+                    if (_derivative_at(coefficients, order, middle) < 0) == negative:
+                        left = middle
+                    else:
+                        right = middle
+                knots[found], found = left, found + 1
+        count = found
+    knots[count], knots[count + 1] = low, high
+    best, lowest = low, np.inf
+    for k in range(count + 2):
+        value = _derivative_at(coefficients, np.int64(0), knots[k])
+        if value < lowest:
+            best, lowest = knots[k], value
+    return best, lowest

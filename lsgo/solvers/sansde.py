@@ -1,0 +1,138 @@
+"""SaNSDE, self-adaptive differential evolution with neighbourhood search (Yang, Tang and Yao, 2008)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from lsgo.compiled import Floats, hot_kernel, inline_kernel
+from lsgo.problem import Box
+from lsgo.stream import Stream, below, cauchy, coin, new_stream, normal, random_bits, uniform
+
+# What is adapted. The two pairs of counters are indexed by the choice that a trial made.
+BEST_SHARE, NORMAL_SHARE, MEAN_CR, WEIGHTED_CR, WEIGHT = range(5)
+MUTATION_WINS, MUTATION_TRIES, LAW_WINS, LAW_TRIES = 5, 7, 9, 11
+# What each member drew.
+CR, USES_BEST, USES_NORMAL = range(3)
+
+_LEARNING_PERIOD = 24
+_CR_PERIOD = 5
+
+
+def sansde(
+    evaluate: Callable[[Floats], Floats],
+    members: Floats,
+    box: Box,
+    rng: np.random.Generator,
+    generations: int = 100,
+    mean_cr: float = 0.5,
+) -> tuple[Floats, float]:
+    """Evolve `members`, at least four rows, in place. Returns their values and the adapted mean of CR."""
+    values = evaluate(members)
+    trials, draws, adapted = np.empty_like(members), np.empty((3, len(members))), new_adaptation(mean_cr)
+    stream = new_stream(rng)
+    lower, upper = box
+    for generation in range(generations):
+        propose(members, values, lower, upper, generation, adapted, stream, draws, trials)
+        select(members, values, trials, evaluate(trials), generation, draws, adapted)
+    return values, float(adapted[MEAN_CR])
+
+
+def new_adaptation(mean_cr: float) -> Floats:
+    return np.array([0.5, 0.5, mean_cr, 0, 0, 1, 1, 2, 2, 1, 1, 2, 2], np.float64)
+
+
+@inline_kernel
+def reflect(value: float, lower: float, upper: float) -> float:
+    """Fold a value into its range. Beyond either bound the rule comes to the same formula."""
+    periods = (value - lower) / (upper - lower)
+    folded = upper - (periods - np.floor(periods)) * (upper - lower)
+    return value if (lower <= value) & (value <= upper) else (folded if folded > lower else lower)
+
+
+@inline_kernel
+def _four_distinct(stream: Stream, count: int) -> tuple[int, int, int, int]:
+    while True:
+        a, b, c, d = below(stream, count), below(stream, count), below(stream, count), below(stream, count)
+        if (a != b) & (a != c) & (a != d) & (b != c) & (b != d) & (c != d):
+            return a, b, c, d
+
+
+@hot_kernel
+def propose(
+    members: Floats,
+    values: Floats,
+    lower: Floats,
+    upper: Floats,
+    generation: int,
+    adapted: Floats,
+    stream: Stream,
+    draws: Floats,
+    trials: Floats,
+) -> None:
+    """Fill `trials` by mutation, crossover and reflection, and `draws` with the choices made."""
+    count, size = members.shape
+    if generation and generation % _LEARNING_PERIOD == 0:
+        if adapted[WEIGHT] > 0:
+            adapted[MEAN_CR] = min(adapted[WEIGHTED_CR] / adapted[WEIGHT], 1.0)
+        adapted[WEIGHTED_CR] = adapted[WEIGHT] = 0.0
+    leader = 0
+    for i in range(count):
+        leader = i if values[i] < values[leader] else leader
+    best = members[leader]
+    for i in range(count):
+        if generation % _CR_PERIOD == 0:
+            draws[CR, i] = 0.0
+            while not 0 < draws[CR, i] < 1:
+                draws[CR, i] = adapted[MEAN_CR] + 0.1 * normal(stream)
+        uses_normal, uses_best = uniform(stream) < adapted[NORMAL_SHARE], uniform(stream) < adapted[BEST_SHARE]
+        draws[USES_NORMAL, i], draws[USES_BEST, i] = uses_normal, uses_best
+        scale = abs(0.5 + 0.3 * normal(stream) if uses_normal else cauchy(stream))
+        r1, r2, r3, r4 = _four_distinct(stream, count)
+        own, a, b, c, d, trial = members[i], members[r1], members[r2], members[r3], members[r4], trials[i]
+        key, odds = np.uint32(random_bits(stream)), np.uint32(draws[CR, i] * 2.0**32)
+        if uses_best:
+            for j in range(size):
+                trial[j] = own[j] + scale * ((best[j] - own[j]) + (a[j] - b[j]) + (c[j] - d[j]))
+        else:
+            for j in range(size):
+                trial[j] = c[j] + scale * (a[j] - b[j])
+        forced = below(stream, size)
+        forced_value, crossed, outside = trial[forced], False, False
+        for j in range(size):
+            takes, mutant, kept = coin(key, j) < odds, trial[j], own[j]
+            trial[j] = value = mutant if takes else kept
+            crossed |= takes
+            outside |= not ((lower[j] <= value) & (value <= upper[j]))
+        if not crossed:
+            trial[forced] = forced_value
+        if outside or not crossed:
+            for j in range(size):
+                trial[j] = reflect(trial[j], lower[j], upper[j])
+
+
+@hot_kernel
+def select(
+    members: Floats, values: Floats, trials: Floats, trial_values: Floats, generation: int, draws: Floats, adapted: Floats
+) -> None:
+    """Let each trial that is no worse replace its parent, and learn from which ones did."""
+    for i in range(values.size):
+        mutation, law = int(draws[USES_BEST, i]), int(draws[USES_NORMAL, i])
+        adapted[MUTATION_TRIES + mutation] += 1
+        adapted[LAW_TRIES + law] += 1
+        if trial_values[i] <= values[i]:
+            adapted[MUTATION_WINS + mutation] += 1
+            adapted[LAW_WINS + law] += 1
+            gain = values[i] - trial_values[i]
+            if math.isfinite(adapted[WEIGHT] + gain):
+                adapted[WEIGHTED_CR] += gain * draws[CR, i]
+                adapted[WEIGHT] += gain
+            values[i] = trial_values[i]
+            for j in range(members.shape[1]):
+                members[i, j] = trials[i, j]
+    if generation and generation % _LEARNING_PERIOD == 0:
+        for share, wins, tries in ((BEST_SHARE, MUTATION_WINS, MUTATION_TRIES), (NORMAL_SHARE, LAW_WINS, LAW_TRIES)):
+            other, chosen = adapted[wins] / adapted[tries], adapted[wins + 1] / adapted[tries + 1]
+            adapted[share] = chosen / (chosen + other)
+            adapted[wins] = adapted[wins + 1] = 1.0
+            adapted[tries] = adapted[tries + 1] = 2.0
