@@ -1,1 +1,2 @@
 def check_options(): pass
+adaptive=None

@@ -14,6 +14,7 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 EPS = float(np.finfo(np.float64).eps)
+_CACHE_LINE = 64
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -42,6 +43,15 @@ inline_kernel = _compiler(_nrt=False, forceinline=True)
 
 sum_kernel = _compiler(_nrt=False, fastmath={"reassoc"})
 """A hot kernel that may add in any order, which lets a sum vectorise. NaN and inf keep their meaning."""
+
+
+def aligned(array: NDArray[Any]) -> NDArray[Any]:
+    """A copy that starts on a cache line, so that no vector load straddles two."""
+    buffer = np.empty(array.nbytes + _CACHE_LINE, np.uint8)
+    start = -buffer.ctypes.data % _CACHE_LINE
+    copy = buffer[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 class _CompileNotice(event.Listener):

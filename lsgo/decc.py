@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from lsgo.blocks import chunks
-from lsgo.compiled import Floats, Ints
+from lsgo.compiled import Floats, Ints, aligned
 from lsgo.decomposition import Decomposition
 from lsgo.evaluator import Evaluator
 from lsgo.noise import Noise, measure_noise
@@ -63,7 +63,7 @@ def decc(
     polished_at, mean_cr = value, 0.5
     while components:
         for component in components:
-            columns = np.ascontiguousarray(members[:, component])
+            columns = aligned(members[:, component])
             evaluate = functools.partial(evaluator, context, component)
             values, mean_cr = sansde(evaluate, columns, box.take(component), rng, generations, mean_cr)
             members[:, component] = columns

@@ -20,7 +20,10 @@ from lsgo.run import UNLIMITED, Run
 Grouping = str | Decomposition | Iterable[Iterable[int]] | Callable[..., Any]
 _Stage = Callable[[Evaluator, np.random.Generator], Decomposition]
 
-OPTIMISERS = {"auto": adaptive.check_options, "decc": decc.check_options}
+_OPTIMISERS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
+    "auto": (adaptive.adaptive, adaptive.check_options),
+    "decc": (decc.decc, decc.check_options),
+}
 
 
 def minimize(
@@ -31,7 +34,7 @@ def minimize(
     x0: Any = None,
     maxfev: float | None = None,
     target: float | None = None,
-    method: str = "auto",
+    method: str | Callable[..., Any] = "auto",
     grouping: Grouping | None = None,
     rng: int | np.random.Generator | None = None,
     vectorized: bool = False,
@@ -56,7 +59,7 @@ def minimize(
         x0: a starting point. It is evaluated first.
         maxfev: the budget of evaluations, grouping included. By default 3000·n.
         target: stop once a value is this low.
-        method: "auto", or "decc" for the paper's round-robin SaNSDE.
+        method: "auto", "decc" for the paper's round-robin SaNSDE, or a function `(evaluator, decomposition, rng)`.
         grouping: a name known to `decompose`, a `Decomposition`, a list of index lists, or a function
             `(evaluator, rng)` that returns either. By default "svg" with "decc", and otherwise "auto".
         rng: a seed or a `numpy.random.Generator`.
@@ -75,9 +78,10 @@ def minimize(
         (evaluations, best value). An exception from `fun`, or Ctrl-C, carries the same as `.lsgo_result`.
     """
     box = as_box(bounds)
-    check_options = choose("method", method, OPTIMISERS)
-    options = as_options("options", options, check_options)
-    check_options(**options)
+    optimise, check_options = (method, None) if callable(method) else choose("method", method, _OPTIMISERS)
+    options = as_options("options", options, check_options or optimise)
+    if check_options:
+        check_options(**options)
     if grouping is None:
         grouping = "svg" if method == "decc" else "auto"
     group, description = _grouping_stage("grouping", grouping, "grouping_options", grouping_options, box.lower.size)
@@ -99,22 +103,22 @@ def minimize(
 
     def stages(generator: np.random.Generator) -> None:
         evaluator = run.evaluator
-        if method == "auto" and isinstance(grouping, str) and grouping == "auto" and not run.inherited:
-            found = None  # the default groups as it goes, as far as the budget bears
-            run.decomposition = Decomposition.from_groups([box.free], box.lower.size, method="auto", complete=False)
-        else:
-            found = _decompose(run, group, generator)
-        evaluator.stage, evaluator.trusted = "optimising", True
-        if not box.free.size:
-            if not evaluator.nfev:
-                evaluator.value(box.lower)
-        elif found is None or method == "auto":
+        evaluator.trusted = True
+        if evaluator.x0 is not None or not box.free.size:
+            evaluator.value(evaluator.best_x.copy())
+        if box.free.size and method == "auto" and isinstance(grouping, str) and grouping == "auto" and not run.inherited:
+            # The default groups as it goes, as far as the budget bears.
             report = functools.partial(setattr, run, "decomposition")
-            adaptive.adaptive(evaluator, found, generator, report, dict(grouping_options or {}), **options)
-        else:
-            decc.decc(evaluator, found, generator, **options)
+            optimise(evaluator, None, generator, report, **options, **(grouping_options or {}))
+            return
+        found = _decompose(run, group, generator)
+        evaluator.stage, evaluator.trusted = "optimising", not callable(method)
+        if box.free.size:
+            optimise(evaluator, found, generator, **options)
 
-    run.execute(stages, {"call": "minimize", "method": method, "options": _digest(options), "grouping": description})
+    run.execute(stages, {"call": "minimize", "method": f"{_label(method)} {_digest(options)}", "grouping": description})
+    if run.decomposition is None:
+        run.decomposition = _unknown(run.evaluator, _label(grouping))
     return run.result()
 
 
@@ -188,7 +192,7 @@ def _grouping_stage(name: str, grouping: Any, options_name: str, options: Any, n
     if isinstance(grouping, str) or callable(grouping):
         method = choose(name, grouping, METHODS) if isinstance(grouping, str) else grouping
         options = as_options(options_name, options, method)
-        label = grouping if isinstance(grouping, str) else name_of(grouping)
+        label = _label(grouping)
         return functools.partial(_run_method, method, options, label), f"{label} {_digest(options)}"
     if options:
         raise ValueError(f"{options_name} has no use when {name} is given as groups: leave it out")
@@ -203,11 +207,11 @@ def _run_method(
     start, n = evaluator.nfev, evaluator.everything.size
     evaluator.trusted = method in METHODS.values()
     try:
-        if evaluator.x0 is not None:
+        if evaluator.x0 is not None and not start:
             evaluator.value(evaluator.x0)
         answer = method(evaluator, generator, **options)
     except RunEnded:
-        found = Decomposition.from_groups([evaluator.box.free], n, method=label, complete=False)
+        found = _unknown(evaluator, label)
     else:
         found = _as_decomposition(answer, n, method=label)
     return dataclasses.replace(found, nfev=max(found.nfev, evaluator.nfev - start))
@@ -219,6 +223,14 @@ def _as_decomposition(groups: Any, n: int, **fields: Any) -> Decomposition:
     if groups.n != n:
         raise ValueError(f"grouping covers {groups.n} variables, but bounds has {n}: decompose this problem")
     return groups
+
+
+def _unknown(evaluator: Evaluator, label: str) -> Decomposition:
+    return Decomposition.from_groups([evaluator.box.free], evaluator.everything.size, method=label, complete=False)
+
+
+def _label(method: Any) -> str:
+    return method if isinstance(method, str) else name_of(method)
 
 
 def _digest(options: Mapping[str, Any]) -> str:

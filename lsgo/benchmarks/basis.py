@@ -11,6 +11,7 @@ from lsgo.benchmarks.vector_math import exp, fma, log, sin, sin_pi_squared
 from lsgo.compiled import Floats, hot_kernel, inline_kernel, sum_kernel
 
 SPHERE, ELLIPTIC, RASTRIGIN, EXPONENTIAL, ACKLEY, RIDGE, SCHWEFEL, ROSENBROCK = range(8)
+CHAINED = (SCHWEFEL, ROSENBROCK)  # their variables interact, even with no rotation
 
 HALF_WIDTH = {RASTRIGIN: 5.0, EXPONENTIAL: 32.0, ACKLEY: 32.0}
 
@@ -30,18 +31,18 @@ def entry_constants(base: int, size: int, distorted: bool) -> tuple[Floats, Floa
         factor = np.arange(1, size + 1) / size
     elif distorted and base in (RASTRIGIN, ACKLEY):
         factor = 10.0 ** (position / 2)
-    return factor, np.zeros(size) if base == ELLIPTIC else 0.2 * position
+    return factor, 0.2 * position
 
 
 @hot_kernel
-def distort(z: Floats, asymmetry: Floats, out: Floats) -> None:
+def distort(z: Floats, asymmetric: bool, asymmetry: Floats, out: Floats) -> None:
     """T_osz and then T_asy of CEC'2013. Three short loops keep more entries in flight than one long one."""
     for i in range(z.size):
         out[i] = log(abs(z[i]))
     for i in range(z.size):
         fast, slow = (10.0, 7.9) if z[i] > 0 else (5.5, 3.1)
         out[i] += 0.049 * (sin(fast * out[i]) + sin(slow * out[i]))
-    if asymmetry[z.size - 1] > 0:
+    if asymmetric:
         for i in range(z.size):
             out[i] *= 1.0 + (asymmetry[i] if z[i] > 0 else 0.0) * exp(0.5 * out[i])
     for i in range(z.size):
@@ -56,7 +57,7 @@ def fill_entries(base: int, z: Floats, factor: Floats, entries: Floats, ripples:
             scaled = factor[i] * z[i]
             entries[i] = scaled * scaled
             ripples[i] = sin_pi_squared(scaled)
-    elif base in (SCHWEFEL, ROSENBROCK):
+    elif base in CHAINED:
         for i in range(z.size):
             entries[i] = z[i]
     else:
@@ -95,12 +96,13 @@ def _schwefel(z: Floats) -> float:
 
 
 @inline_kernel
-def reduce_entries(base: int, entries: Floats, ripples: Floats) -> float:
+def reduce_entries(base: int, size: int, entries: Floats, ripples: Floats) -> float:
+    """The value from `size` entries. Zeros may follow them, to fill whole vectors."""
     if base == SCHWEFEL:
-        return _schwefel(entries)
+        return _schwefel(entries[:size])
     if base == ROSENBROCK:
-        return _rosenbrock(entries)
-    size, squares = entries.size, total(entries)
+        return _rosenbrock(entries[:size])
+    squares = total(entries)
     if base == RASTRIGIN:
         return fma(20.0, total(ripples), squares)
     if base == EXPONENTIAL:

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsgo.benchmarks.basis import ROSENBROCK, SCHWEFEL
-from lsgo.benchmarks.rotation import aligned
+from lsgo.benchmarks.basis import CHAINED
 from lsgo.benchmarks.terms import Term, evaluate_terms, pack
-from lsgo.compiled import Floats
+from lsgo.compiled import Floats, aligned
 from lsgo.decomposition import Decomposition
 
 _NO_INDICES = np.empty(0, np.int64)
@@ -57,14 +56,14 @@ class Benchmark:
             raise ValueError(f"block has shape {block.shape}: give it one column for each of the indices")
         values = np.empty(len(block))
         if not evaluate_terms(*self._packed, context, indices, block, values):
-            raise ValueError(f"indices must lie between 0 and {self.n - 1}")
+            raise ValueError(f"indices must be distinct, and lie between 0 and {self.n - 1}")
         return values
 
 
 def _ideal_decomposition(terms: Sequence[Term], n: int) -> Decomposition:
     labels = np.arange(n)
     for previous, term in zip([terms[0], *terms], terms, strict=False):
-        if term.rotation is not None or term.base in (SCHWEFEL, ROSENBROCK):
+        if term.rotation is not None or term.base in CHAINED:
             shared = np.intersect1d(previous.variables, term.variables)
             labels[term.variables] = labels[shared[0] if shared.size else term.variables[0]]
     return Decomposition.from_labels(labels, method="ideal")

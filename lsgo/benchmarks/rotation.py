@@ -12,12 +12,10 @@ from llvmlite import ir
 from numba import void
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from lsgo.compiled import Floats, inline_kernel
 
 STRIP = 32  # outputs computed together
-_CACHE_LINE = 64
 
 
 def padded(size: int) -> int:
@@ -29,15 +27,6 @@ def as_strips(matrix: Floats) -> Floats:
     size = len(matrix)
     whole_strips = np.pad(matrix, ((0, padded(size) - size), (0, 0)))
     return whole_strips.reshape(-1, STRIP, size).transpose(0, 2, 1).ravel()
-
-
-def aligned(array: NDArray[Any]) -> NDArray[Any]:
-    """A copy that starts on a cache line, so that no vector load straddles two."""
-    buffer = np.empty(array.nbytes + _CACHE_LINE, np.uint8)
-    start = -buffer.ctypes.data % _CACHE_LINE
-    copy = buffer[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
-    copy[...] = array
-    return copy
 
 
 def _multiply_strip_definition(typing_context: Any, strip: Any, z: Any, out: Any) -> Any:

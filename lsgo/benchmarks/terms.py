@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.benchmarks.basis import distort, entry_constants, fill_entries, reduce_entries, total
-from lsgo.benchmarks.rotation import aligned, as_strips, padded, rotate
-from lsgo.compiled import Floats, Ints, hot_kernel, inline_kernel
+from lsgo.benchmarks.basis import CHAINED, ELLIPTIC, distort, entry_constants, fill_entries, reduce_entries, total
+from lsgo.benchmarks.rotation import STRIP, as_strips, padded, rotate
+from lsgo.compiled import Floats, Ints, aligned, hot_kernel, inline_kernel
 
 
 class Term(NamedTuple):
@@ -31,33 +31,35 @@ class Packed(NamedTuple):
 
 
 BASE, START, SIZE, ROTATION, DISTORTED, STALE, TOUCHED = range(7)
-FIRST_SLOT, LAST_SLOT, TERM = range(3)
+FIRST_SLOT, LAST_SLOT, TERM, TARGET = range(4)
 SHIFT, FACTOR, ASYMMETRY, WEIGHT, WANTED, KNOWN, SHIFTED, ROTATED, BENT, ENTRY, RIPPLE, VALUE = range(12)
 
 
 def pack(terms: Sequence[Term]) -> Packed:
     """Lay out terms. A variable may be in one or two of them."""
-    width = sum(padded(term.variables.size) for term in terms)
+    # The extra keeps rows from lying a multiple of 4 KiB apart, where they would evict one another.
+    width = sum(padded(term.variables.size) for term in terms) + 40
     layout = np.zeros((7, len(terms)), np.int64)
-    links = np.zeros((3, width), np.int64)
+    links = np.zeros((4, width), np.int64)
     links[FIRST_SLOT] = width
     slots = np.zeros((12, width))
-    slots[[WANTED, KNOWN]] = np.nan
     rotations = [np.empty(0)]
     start = offset = 0
     for number, term in enumerate(terms):
-        size = term.variables.size
-        own = np.arange(start, start + size)
-        layout[:STALE, number] = term.base, start, size, -1, term.distorted
-        links[FIRST_SLOT, term.variables] = np.minimum(links[FIRST_SLOT, term.variables], own)
-        links[LAST_SLOT, term.variables] = own
+        size, rotated = term.variables.size, term.rotation is not None
+        # In ascending order, where the base allows it, a whole group arrives as one straight copy.
+        order = np.argsort(term.variables) if rotated or term.base not in CHAINED else np.arange(size)
+        own, variables = np.arange(start, start + size), term.variables[order]
+        layout[:STALE, number] = term.base, start, size, offset if rotated else -1, term.distorted
+        links[FIRST_SLOT, variables] = np.minimum(links[FIRST_SLOT, variables], own)
+        links[LAST_SLOT, variables] = own
         links[TERM, own] = number
-        slots[SHIFT, own] = term.shift
-        slots[FACTOR, own], slots[ASYMMETRY, own] = entry_constants(term.base, size, term.distorted)
-        slots[WEIGHT, number] = term.weight
+        constants = np.array(entry_constants(term.base, size, term.distorted))
+        slots[FACTOR, own], slots[ASYMMETRY, own] = constants if rotated else constants[:, order]
+        slots[SHIFT, own], slots[WEIGHT, number] = term.shift[order], term.weight
+        slots[WANTED, own] = slots[KNOWN, own] = np.nan
         if term.rotation is not None:
-            layout[ROTATION, number] = offset
-            rotations.append(as_strips(term.rotation))
+            rotations.append(as_strips(term.rotation[:, order]))
             offset += rotations[-1].size
         start += padded(size)
     return Packed(layout, links, aligned(slots), aligned(np.concatenate(rotations)))
@@ -65,33 +67,40 @@ def pack(terms: Sequence[Term]) -> Packed:
 
 @inline_kernel
 def _refresh(layout: Ints, slots: Floats, rotations: Floats, term: int) -> None:
-    """Bring one term's value up to date with the wanted point."""
-    start, size = layout[START, term], layout[SIZE, term]
-    stop = start + size
-    wanted, known = slots[WANTED, start:stop], slots[KNOWN, start:stop]
-    first, last = size, -1
-    for i in range(size):
-        first = min(first, i if wanted[i] != known[i] else size)
+    """Bring one term's value up to date with the wanted point. Loops run over whole vectors."""
+    base, start, size = layout[BASE, term], np.uint64(layout[START, term]), layout[SIZE, term]
+    whole = slice(start, start + np.uint64((size + STRIP - 1) & -STRIP))
+    wanted, known = slots[WANTED, whole], slots[KNOWN, whole]
+    first, last = wanted.size, -1
+    for i in range(wanted.size):
+        first = min(first, i if wanted[i] != known[i] else wanted.size)
         last = max(last, i if wanted[i] != known[i] else -1)
     if last < 0:
         return
     rotated = layout[ROTATION, term] >= 0
-    changed = slice(start, stop) if rotated else slice(start + first, start + last + 1)
+    changed = whole if rotated else slice(start + np.uint64(first & -8), start + np.uint64((last + 8) & -8))
     wanted, known = slots[WANTED, changed], slots[KNOWN, changed]
     z, shift = slots[SHIFTED, changed], slots[SHIFT, changed]
     for i in range(z.size):
         known[i] = wanted[i]
         z[i] = wanted[i] - shift[i]
     if rotated:
-        rotate(rotations[layout[ROTATION, term] :], z, slots[ROTATED, start:])
-        z = slots[ROTATED, changed]
+        rotate(rotations[layout[ROTATION, term] :], z[:size], slots[ROTATED, whole])
+        z = slots[ROTATED, whole]
     if layout[DISTORTED, term]:
-        distort(z, slots[ASYMMETRY, changed], slots[BENT, changed])
+        distort(z[: (size + 7) & -8], base != ELLIPTIC, slots[ASYMMETRY, changed], slots[BENT, changed])
         z = slots[BENT, changed]
-    base = layout[BASE, term]
     fill_entries(base, z, slots[FACTOR, changed], slots[ENTRY, changed], slots[RIPPLE, changed])
-    value = reduce_entries(base, slots[ENTRY, start:stop], slots[RIPPLE, start:stop])
-    slots[VALUE, term] = slots[WEIGHT, term] * value
+    slots[VALUE, term] = slots[WEIGHT, term] * reduce_entries(base, size, slots[ENTRY, whole], slots[RIPPLE, whole])
+
+
+@inline_kernel
+def _load_context(context: Floats, layout: Ints, links: Ints, wanted: Floats) -> None:
+    for variable in range(context.size):
+        if context[variable] != wanted[np.uint64(links[FIRST_SLOT, variable])]:
+            for slot in (np.uint64(links[FIRST_SLOT, variable]), np.uint64(links[LAST_SLOT, variable])):
+                wanted[slot] = context[variable]
+                layout[STALE, np.uint64(links[TERM, slot])] = 1
 
 
 @hot_kernel
@@ -105,33 +114,39 @@ def evaluate_terms(
     block: Floats,
     out: Floats,
 ) -> bool:
-    """The sum at `context` with `indices` replaced by each row. False if an index is out of range.
+    """The sum at `context` with `indices` replaced by each row. False if the indices do not fit.
 
     What is remembered between calls is safe under threads, because the kernel holds the GIL.
     """
-    wanted, stale, touched = slots[WANTED], layout[STALE], layout[TOUCHED]
-    first_slot, last_slot, term_of = links[FIRST_SLOT], links[LAST_SLOT], links[TERM]
-    for term in range(touched.size):
-        touched[term] = 0
-    shared = False
-    for variable in indices:
+    wanted, stale, touched, targets = slots[WANTED], layout[STALE], layout[TOUCHED], links[TARGET]
+    if indices.size > context.size:
+        return False
+    _load_context(context, layout, links, wanted)
+    count, shared, straight = 0, False, True
+    for column, variable in enumerate(indices):
         if not 0 <= variable < context.size:
             return False
-        touched[term_of[first_slot[variable]]] = touched[term_of[last_slot[variable]]] = 1
-        shared |= first_slot[variable] != last_slot[variable]
-    for variable in range(context.size):
-        if context[variable] != wanted[np.uint64(first_slot[variable])]:
-            for slot in (np.uint64(first_slot[variable]), np.uint64(last_slot[variable])):
-                wanted[slot] = context[variable]
-                stale[np.uint64(term_of[slot])] = 1
+        targets[column] = links[FIRST_SLOT, variable]
+        straight &= targets[column] == targets[0] + column
+        shared |= targets[column] != links[LAST_SLOT, variable]
+        stale[links[TERM, targets[column]]] = stale[links[TERM, links[LAST_SLOT, variable]]] = 2
     for row in range(block.shape[0]):
-        for column in range(indices.size):
-            wanted[np.uint64(first_slot[np.uint64(indices[column])])] = block[row, column]
+        if straight:
+            run = wanted[targets[0] :]
+            for column in range(indices.size):
+                run[column] = block[row, column]
+        else:
+            for column in range(indices.size):
+                wanted[np.uint64(targets[column])] = block[row, column]
         for column in range(indices.size if shared else 0):
-            wanted[last_slot[indices[column]]] = block[row, column]
-        for term in range(touched.size):
-            if touched[term] | stale[term]:
+            wanted[np.uint64(links[LAST_SLOT, np.uint64(indices[column])])] = block[row, column]
+        # The first row also catches up with the context, and lists the terms that later rows can change.
+        for k in range(count if row else stale.size):
+            term = touched[k] if row else k
+            if row or stale[term]:
                 _refresh(layout, slots, rotations, term)
+                if stale[term] == 2:
+                    touched[count], count = term, count + 1
                 stale[term] = 0
-        out[row] = total(slots[VALUE, : touched.size])
+        out[row] = total(slots[VALUE, : stale.size])
     return True

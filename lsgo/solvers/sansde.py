@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsgo.compiled import Floats, hot_kernel, inline_kernel
+from lsgo.compiled import Floats, aligned, hot_kernel, inline_kernel
 from lsgo.problem import Box
 from lsgo.stream import Stream, below, cauchy, coin, new_stream, normal, random_bits, uniform
 
@@ -29,9 +29,9 @@ def sansde(
 ) -> tuple[Floats, float]:
     """Evolve `members`, at least four rows, in place. Returns their values and the adapted mean of CR."""
     values = evaluate(members)
-    trials, draws, adapted = np.empty_like(members), np.empty((3, len(members))), new_adaptation(mean_cr)
+    trials, draws, adapted = aligned(members), np.empty((3, len(members))), new_adaptation(mean_cr)
     stream = new_stream(rng)
-    lower, upper = box
+    lower, upper = map(aligned, box)
     for generation in range(generations):
         propose(members, values, lower, upper, generation, adapted, stream, draws, trials)
         select(members, values, trials, evaluate(trials), generation, draws, adapted)

@@ -1,0 +1,165 @@
+"""Run functions × methods × budgets × seeds, saving each run as it ends."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import as_completed
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lsgo.benchmarks import SUITES, Benchmark, by_name
+from lsgo.files import PathLike
+from lsgo.fingerprint import name_of
+from lsgo.grouping import METHODS
+from lsgo.pipeline import decompose, minimize
+from lsgo.problem import as_box, as_count, as_real, choose
+from lsgo.progress import open_bar, wants_bar
+from lsgo.study import metrics
+from lsgo.study.records import Record, Settings, read_record, thinned
+from lsgo.workers import process_pool, worker_count
+
+PAPER_METHODS = ("dg", "dg2", "rdg", "eviid", "vil", "fvis", "svg")
+
+
+class Problem(NamedTuple):
+    """A function of your own. It is scored for grouping if it has a `decomposition`, as benchmarks do."""
+
+    name: str
+    fun: Callable[..., Any]
+    bounds: Any
+
+
+class Method(NamedTuple):
+    """A method of your own, or one with parameters. The fields after `name` are arguments of `minimize`."""
+
+    name: str
+    grouping: Any = None
+    method: str | Callable[..., Any] = "decc"
+    options: Mapping[str, Any] | None = None
+    grouping_options: Mapping[str, Any] | None = None
+
+
+class _Task(NamedTuple):
+    settings: Settings
+    problem: Problem | None  # None for a named benchmark, whose instance follows the seed
+    method: Method
+    data: PathLike | None
+    folder: Path
+
+
+def run_study(
+    folder: PathLike,
+    functions: Iterable[str | Problem | Benchmark] = ("general",),
+    methods: Iterable[str | Method | Callable[..., Any]] = PAPER_METHODS,
+    budgets: Iterable[float | None] = (3_000_000,),
+    seeds: int | Iterable[int] = 5,
+    *,
+    n: int = 1000,
+    m: int = 50,
+    target: float | None = None,
+    data: PathLike | None = None,
+    workers: int = -1,
+    progress: bool | None = None,
+) -> list[Record]:
+    """Make the runs that `folder` does not hold yet, and return all that were asked for.
+
+    Args:
+        functions: names such as "f12" and "cec2013-f4", suites ("general", "cec2010", "cec2013"), or your own.
+        methods: "auto" for the default optimiser; a grouping method, by name or as a function, for DECC
+            with it; or a `Method`.
+        budgets: numbers of evaluations. None runs the grouping alone.
+        seeds: how many, or which. A seed chooses the instance of a paper's function, and the run on it.
+        n, m: the sizes of the paper's functions.
+        target: ends a run early, at this value.
+        data: a folder with the CEC data.
+        workers: processes, each with one BLAS thread. -1 means all cores.
+    """
+    count, folder = worker_count(workers), Path(folder)
+    problems = [each for function in _listed(functions) for each in _problems(function, n, m, data)]
+    chosen = [_as_method(method) for method in _listed(methods)]
+    limits = [None if budget is None else as_count("budgets", budget) for budget in _listed(budgets)]
+    seeds = seeds if isinstance(seeds, Iterable) else range(as_count("seeds", seeds))
+    seeds = [as_count("seeds", seed, 0) for seed in seeds]
+    target = None if target is None else as_real("target", target)
+    for kind, names in (("functions", [each[0] for each in problems]), ("methods", [each.name for each in chosen])):
+        if len(set(names)) < len(names):
+            raise ValueError(f"{kind} has the name {max(names, key=names.count)!r} twice: give each its own")
+    tasks = [
+        _Task(Settings(name, *sizes, method.name, _parameters(method), budget, target, seed), problem, method, data, folder)
+        for seed, (name, sizes, problem), method, budget in itertools.product(seeds, problems, chosen, limits)
+    ]
+    folder.mkdir(parents=True, exist_ok=True)
+    waiting = [task for task in tasks if not (folder / task.settings.file_name).exists()]
+    with open_bar(total=len(tasks), initial=len(tasks) - len(waiting), unit=" runs", disable=not wants_bar(progress)) as bar:
+        if count == 1 or not waiting:
+            for task in waiting:
+                _perform(task)
+                bar.update()
+        else:
+            with process_pool(min(count, len(waiting)), threads=1) as pool:
+                for finished in as_completed([pool.submit(_perform, task) for task in waiting]):
+                    finished.result()
+                    bar.update()
+    return [record for task in tasks if (record := read_record(folder / task.settings.file_name))]
+
+
+def _listed(things: Any) -> list[Any]:
+    single = isinstance(things, str | Problem | Method) or not isinstance(things, Iterable)
+    return [things] if single else list(things)
+
+
+def _problems(function: Any, n: int, m: int, data: PathLike | None) -> list[tuple[str, tuple[int, int | None], Problem | None]]:
+    """Name, sizes and problem. Building each benchmark here brings its errors before any run."""
+    if isinstance(function, str):
+        names = SUITES.get(function.lower(), [function.lower()])
+        return [(name, (by_name(name, n, m, 0, data).n, m if name in SUITES["general"] else None), None) for name in names]
+    if isinstance(function, Benchmark):
+        function = Problem(function.name, function, function.bounds)
+    if not isinstance(function, Problem):
+        raise TypeError(f"functions holds {function!r}: pass a benchmark's name or Problem(name, fun, bounds)")
+    return [(function.name, (as_box(function.bounds).lower.size, None), function)]
+
+
+def _as_method(method: Any) -> Method:
+    if isinstance(method, Method):
+        return method
+    if callable(method):
+        return Method(name_of(method), method)
+    choose("method", method, METHODS)
+    return Method(method, method, "auto" if method == "auto" else "decc")
+
+
+def _parameters(method: Method) -> str:
+    """What tells two methods of one name apart, in a form that is the same in every process."""
+    stages = [each if isinstance(each, str) else name_of(each) for each in (method.grouping, method.method)]
+    options = [f"{key}={value!r}" for each in method[3:] for key, value in sorted((each or {}).items())]
+    return " ".join(stages + options)
+
+
+def _perform(task: _Task) -> None:
+    settings, method = task.settings, task.method
+    if task.problem is None:
+        fun: Any = by_name(settings.function, settings.n, settings.m or 50, settings.seed, task.data)
+        bounds = fun.bounds
+    else:
+        _, fun, bounds = task.problem
+    began = time.perf_counter()
+    if settings.budget is None:
+        found = decompose(
+            fun, bounds, method=method.grouping, options=method.grouping_options, rng=settings.seed, progress=False
+        )
+        value, nfev, history = math.nan, found.nfev, np.empty((0, 2))
+    else:
+        arguments = {name: getattr(method, name) for name in Method._fields[1:]}
+        result = minimize(
+            fun, bounds, maxfev=settings.budget, target=settings.target, rng=settings.seed, progress=False, **arguments
+        )
+        found, value, nfev, history = result.decomposition, result.fun, result.nfev, thinned(result.history)
+    seconds = time.perf_counter() - began
+    ideal, optimum = getattr(fun, "decomposition", None), getattr(fun, "optimum", None)
+    scores = (metrics.rho1(ideal, found), metrics.rho2(ideal, found)) if ideal else (math.nan, math.nan)
+    dis = metrics.dis(found, optimum) if optimum is not None and found.method == "svg" else math.nan
+    Record(settings, value, nfev, seconds, found.nfev, *scores, dis, history).save(task.folder)
