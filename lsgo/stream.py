@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from lsgo.compiled import inline_kernel
+from lsgo.compiled import Floats, hot_kernel, inline_kernel
+from lsgo.vector_math import log, sin
 
 Stream = NDArray[np.uint64]
 
@@ -59,3 +60,16 @@ def coin(key: np.uint32, coordinate: int) -> np.uint32:
     bits = np.uint32(key + np.uint32(coordinate) * np.uint32(0x9E3779B9))
     bits = np.uint32((bits ^ (bits >> np.uint32(16))) * np.uint32(0x21F0AAAD))
     return np.uint32((bits ^ (bits >> np.uint32(15))) * np.uint32(0x735A2D97))
+
+
+@hot_kernel
+def fill_normal(stream: Stream, out: Floats) -> None:
+    """An even number of standard normal values, by a Box–Muller transform that vectorises."""
+    half = out.size // 2
+    radius_key, angle_key = np.uint32(random_bits(stream)), np.uint32(random_bits(stream))
+    first, second = out[:half], out[half:]
+    for i in range(half):
+        first[i] = math.sqrt(-2 * log((coin(radius_key, i) + 0.5) * 2.0**-32))
+    for i in range(half):
+        angle, radius = coin(angle_key, i) * (math.pi * 2.0**-31), first[i]
+        first[i], second[i] = radius * sin(angle), radius * sin(angle + math.pi / 2)

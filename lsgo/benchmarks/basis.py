@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from lsgo.benchmarks.vector_math import exp, fma, log, sin, sin_pi_squared
+from lsgo.vector_math import exp, fma, log, sin, sin_pi_squared
 from lsgo.compiled import Floats, hot_kernel, inline_kernel, sum_kernel
 
 SPHERE, ELLIPTIC, RASTRIGIN, EXPONENTIAL, ACKLEY, RIDGE, SCHWEFEL, ROSENBROCK = range(8)

@@ -4,7 +4,7 @@ from types import TracebackType
 
 import numpy as np
 
-from lsgo.compiled import Floats, Ints
+from lsgo.compiled import Flags, Floats, Ints
 from lsgo.decomposition import Decomposition
 from lsgo.evaluator import Evaluator, RunEnded
 
@@ -40,6 +40,23 @@ class Findings:
         if partners.size:
             self._links.append(np.column_stack([np.full(partners.size, variable), partners]))
             self.merge(np.append(partners, variable))
+
+    def adopt(self, known: Decomposition, where: Flags | bool = True) -> None:
+        """Start from an earlier result, for all variables or for some whole groups."""
+        self.labels[:] = np.where(where, known.labels, self.labels)
+        self.keep_links(known.links)
+
+    def keep_links(self, links: Ints) -> None:
+        """Record those of the links that lie within a group."""
+        within = links[self.labels[links[:, 0]] == self.labels[links[:, 1]]]
+        self._links = [np.unique(np.concatenate([*self._links, within]), axis=0)]
+
+    @property
+    def alone(self) -> Flags:
+        return np.bincount(self.labels)[self.labels] == 1
+
+    def groups(self) -> tuple[Ints, ...]:
+        return Decomposition.from_labels(self.labels).groups
 
     @property
     def links(self) -> Ints:

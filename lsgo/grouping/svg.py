@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from lsgo.compiled import Ints
 from lsgo.decomposition import Decomposition
 from lsgo.evaluator import Evaluator
+from lsgo.grouping.bounded import decide_additively, outsiders, settle
 from lsgo.grouping.criteria import LEAST_DELTA
 from lsgo.grouping.dbtg import dbtg
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import Moves, beyond_noise
 from lsgo.grouping.probe import Probe, interior_probe
-from lsgo.grouping.tree import Node, find_partners, linked_nodes
 from lsgo.problem import as_count, as_real
 from lsgo.solvers.lines import coordinate_lines
 from lsgo.solvers.tlpr import tlpr
@@ -28,8 +27,8 @@ def svg(evaluator: Evaluator, rng: np.random.Generator, samples: int = 100, wind
         anchor = interior_probe(evaluator, rng)  # kept for the additive test, since optima can mask a link
         probe = Probe(anchor.base.copy(), anchor.far.copy(), anchor.noise)
         found.context = probe.base
-        moves = Moves(evaluator, anchor.base, anchor.far)
-        waiting = rng.permutation(evaluator.box.free).tolist()
+        free, moves, judge = evaluator.box.free, Moves(evaluator, anchor.base, anchor.far), beyond_noise(anchor.noise)
+        waiting = rng.permutation(free).tolist()
         for _ in range(2):  # a target whose optimum is on a bound is put back, once
             for target in waiting:
                 if found.settled[target]:
@@ -39,18 +38,9 @@ def svg(evaluator: Evaluator, rng: np.random.Generator, samples: int = 100, wind
                 if np.isfinite(optimum.value[0]):
                     _adopt(probe, anchor, target, optimum.position[0])
                 if optimum.interior[0]:
-                    found.link(target, dbtg(evaluator, probe, target, optimum, _outsiders(evaluator, found, target)))
-                    _settle(evaluator, found, target, moves, anchor)
-
-        # Criterion 3 cannot see an optimum move beyond a bound, so the additive test decides the rest.
-        proven_separable = found.settled & (np.bincount(found.labels)[found.labels] == 1)
-        for target in waiting:
-            if not found.settled[target]:
-                candidates = _outsiders(evaluator, found, target)
-                test = moves.test([np.array([target])], beyond_noise(probe.noise))
-                found.link(target, find_partners(candidates[~proven_separable[candidates]], test))
-                _settle(evaluator, found, target, moves, anchor)
-                proven_separable[target] = found.group_of(target).size == 1
+                    found.link(target, dbtg(evaluator, probe, target, optimum, outsiders(found, target, free)))
+                    settle(found, target, free, moves, judge)
+        decide_additively(found, waiting, free, moves, judge)
     return found.decomposition()
 
 
@@ -58,17 +48,3 @@ def _adopt(probe: Probe, anchor: Probe, target: int, position: float) -> None:
     """Put an optimum into the context, and keep the variable's perturbed value well away from it."""
     probe.base[target] = position
     probe.far[target] = max(anchor.base[target], anchor.far[target], key=lambda value: abs(value - position))
-
-
-def _outsiders(evaluator: Evaluator, found: Findings, target: int) -> Ints:
-    return np.flatnonzero((found.labels != found.labels[target]) & (evaluator.box.width > 0))
-
-
-def _settle(evaluator: Evaluator, found: Findings, target: int, moves: Moves, anchor: Probe) -> None:
-    """The target is done. So is its whole group, if that is additively separable from all the rest."""
-    group = found.group_of(target)
-    found.settled[target] = True
-    if not found.settled[group].all():
-        rest = Node(0, _outsiders(evaluator, found, target))
-        if not linked_nodes([rest], moves.test([group], beyond_noise(anchor.noise))):
-            found.settled[group] = True

@@ -1,0 +1,81 @@
+"""The parts that a decomposition gives, and the solvers that work on each."""
+
+import math
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lsgo.blocks import chunks
+from lsgo.compiled import Ints
+from lsgo.decomposition import Decomposition
+from lsgo.evaluator import Evaluator
+from lsgo.grouping.parts import cut_group
+from lsgo.solvers import axes
+from lsgo.solvers.cmaes import cmaes
+from lsgo.solvers.coordinate import coordinate_polish, coordinate_scan
+from lsgo.solvers.part import Part, Solver
+from lsgo.solvers.quasi_newton import basin_hopping, quasi_newton
+from lsgo.solvers.sweep import WAVE
+
+SOLVERS: dict[str, Solver] = {
+    "newton": quasi_newton,
+    "hopping": basin_hopping,
+    "cmaes": cmaes,
+    "axes": axes.axis_search,
+    "scan": coordinate_scan,
+    "polish": coordinate_polish,
+}
+LOCAL = ("newton", "polish")
+
+# Claims on the shared evaluations, per variable, by the kind of part.
+_CLAIMS = {
+    "separable": {"scan": 2.0, "polish": 0.2},
+    "smooth": {"newton": 0.3, "hopping": 0.3, "cmaes": 2.0, "axes": 0.5, "scan": 0.2},
+    "rugged": {"newton": 0.1, "hopping": 0.5, "cmaes": 3.0, "axes": 3.0, "scan": 0.5},
+    "piece": {"newton": 0.1, "hopping": 0.2, "cmaes": 0.3},
+    "whole": {"newton": 0.03},
+}
+_FIRST = {"separable": "scan", "smooth": "newton", "rugged": "scan", "piece": None, "whole": None}
+
+
+class Arm(NamedTuple):
+    solver: str
+    part: Part
+    turns: Iterator[None]
+    weight: float
+    first_cost: float
+    rate: float
+
+
+def build_arms(
+    evaluator: Evaluator, found: Decomposition, rng: np.random.Generator, solvers: Collection[str], earlier: Collection[Arm] = ()
+) -> list[Arm]:
+    """Arms on a part that an earlier decomposition had too go on where they were."""
+    kept = {(arm.solver, arm.part.variables.tobytes()): arm for arm in earlier}
+    parts = {arm.part.variables.tobytes(): arm.part for arm in earlier}
+    arms = []
+    for kind, variables in _parts(found, evaluator.box.free):
+        key = variables.tobytes()
+        part = parts.get(key) or Part(evaluator, variables, rng, independent=kind not in ("piece", "whole"))
+        if kind == "group":
+            kind = "rugged" if part.rugged else "smooth"
+        for name, claim in _CLAIMS[kind].items():
+            first_cost = axes.first_turn_cost(part.size) if name == "axes" else part.size
+            if name in solvers and (name != "axes" or (part.size <= axes.MOST_VARIABLES and 2 * first_cost < part.budget)):
+                rate = math.inf if name == _FIRST[kind] else 0.0
+                arms.append(kept.get((name, key)) or Arm(name, part, SOLVERS[name](part), claim * part.size, first_cost, rate))
+    return arms
+
+
+def _parts(found: Decomposition, free: Ints) -> Iterator[tuple[str, Ints]]:
+    separable = np.intersect1d(found.separable, free)
+    for wave in chunks(separable.size, WAVE):
+        yield "separable", separable[wave]
+    groups = [members for group in found.groups if (members := np.intersect1d(group, free)).size]
+    for group in groups:
+        yield "group", group
+        if len(pieces := cut_group(group, found.links)) > 1:
+            yield from (("piece", piece) for piece in pieces)
+    if separable.size or len(groups) > 1:  # in case the grouping is wrong
+        yield "whole", free

@@ -1,0 +1,87 @@
+"""Search along the Hessian's axes. A rotated group is often separable in them."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from lsgo.blocks import chunks, rows_that_fit
+from lsgo.compiled import EPS, Floats, Ints, hot_kernel
+from lsgo.solvers.hessian import hessian_axes
+from lsgo.solvers.lines import Lines, Optima
+from lsgo.solvers.part import Part
+from lsgo.solvers.polish import polish
+from lsgo.solvers.sweep import joint_moves
+from lsgo.solvers.tlpr import short_search, tlpr
+
+MOST_VARIABLES = 2500
+
+
+def first_turn_cost(size: int) -> int:
+    return size * (size + 3) // 2 + 30 * size
+
+
+def axis_search(part: Part) -> Iterator[None]:
+    """Find the axes at a generic point and search them from there. Then refine the axes, and search again."""
+    rng, axes = part.rng, None
+
+    def globally(lines: Lines) -> Optima:
+        if part.rugged:
+            return tlpr(lines, part.noise, rng, window=rng.uniform(0.04, 0.15))
+        return short_search(lines, part.noise, rng)
+
+    def locally(lines: Lines) -> Optima:
+        return polish(lines, np.zeros(lines.lower.size), np.full(lines.lower.size, 10 ** rng.uniform(-7, -3)), part.noise)
+
+    for visit in itertools.count():
+        # Near the optimum all curvatures may be equal, and the axes undefined. From the middle, lines are long.
+        point = part.box.at(rng.uniform(0.35, 0.65, part.size))
+        axes = hessian_axes(part, point, axes)
+        if visit == 0 and part.rugged:
+            axes = hessian_axes(part, part.box.near_centre(rng), axes)
+        point, _ = _sweep(part, point, axes, globally)
+        _sweep(part, point, axes, globally)
+        yield
+        for search in (globally, locally):
+            gain = np.inf
+            while gain > 0:
+                _, gain = _sweep(part, part.best, axes, search)
+                yield
+
+
+def _sweep(part: Part, point: Floats, axes: Floats, search: Callable[[Lines], Optima]) -> tuple[Floats, float]:
+    """The best joint move from `point`, and what it gains beyond the noise."""
+    directions = axes * part.box.width
+    value = part.values(point[None])[0]
+    found = search(axis_lines(part, point, directions))
+    moves = joint_moves(value - found.value, part.noise.tolerance(value)) * found.position
+    candidates = part.box.clip(point + moves @ directions)
+    values = part.values(candidates)
+    best = int(np.argmin(values))
+    gain = value - values[best]
+    return candidates[best] if gain > 0 else point, gain - 100 * part.noise.tolerance(value)
+
+
+def axis_lines(part: Part, point: Floats, directions: Floats) -> Lines:
+    """Lines through `point`. Close to a bound they go on along it, so that none is too short to use."""
+
+    def values(which: Ints, positions: Floats) -> Floats:
+        lines, steps = np.repeat(which, positions.shape[1]), positions.ravel()
+        result = np.empty(steps.size)
+        for rows in chunks(steps.size, min(256, rows_that_fit(part.size))):
+            points = np.empty((steps[rows].size, part.size))
+            _points_on_lines(point, directions, lines[rows], steps[rows], *part.box, points)
+            result[rows] = part.values(points)
+        return result.reshape(positions.shape)
+
+    slack = np.maximum(np.array([point - part.box.lower, part.box.upper - point]), 0.25 * part.box.width)
+    backward, forward = ((np.where(directions > 0, *sides) / np.abs(directions)).min(axis=1) for sides in (slack, slack[::-1]))
+    return Lines(values, -backward, forward, np.full(len(directions), 16 * EPS * np.max(np.abs(point) / part.box.width) + EPS**2))
+
+
+@hot_kernel
+def _points_on_lines(point: Floats, directions: Floats, lines: Ints, steps: Floats, lower: Floats, upper: Floats, out: Floats) -> None:
+    for row in range(lines.size):
+        direction = directions[lines[row]]
+        for i in range(point.size):
+            out[row, i] = min(max(point[i] + steps[row] * direction[i], lower[i]), upper[i])

@@ -1,0 +1,73 @@
+"""Coordinate search: each variable along its own axis."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from lsgo.blocks import chunks
+from lsgo.compiled import Ints
+from lsgo.solvers.lines import Lines, Optima
+from lsgo.solvers.part import Part
+from lsgo.solvers.polish import polish
+from lsgo.solvers.sweep import WAVE, Search, sweep_coordinates
+from lsgo.solvers.tlpr import short_search, tlpr
+
+
+def _sweep(part: Part, variables: Ints, search: Search) -> None:
+    evaluator = part.evaluator
+    sweep_coordinates(evaluator, evaluator.best_x.copy(), evaluator.best_value, variables, search, part.noise)
+
+
+def _waves(part: Part) -> Iterator[Ints]:
+    order = part.rng.permutation(part.variables)
+    return (order[wave] for wave in chunks(part.size, WAVE))
+
+
+def parabola_pass(part: Part) -> None:
+    """The cheapest progress, two evaluations a variable: a parabola wide enough to pass over ripples."""
+
+    def search(lines: Lines, variables: Ints) -> Optima:
+        here, value, width = part.evaluator.best_x[variables], part.evaluator.best_value, lines.upper - lines.lower
+        near = np.where(here - lines.lower > lines.upper - here, -0.3, 0.3)
+        other = np.where(np.minimum(here - lines.lower, lines.upper - here) >= 0.3 * width, -near, 2 * near)
+        ends = np.clip(here + np.array([near, other]) * width, lines.lower, lines.upper)
+        values = lines.values(lines.every, ends.T).T
+        slopes = (values - value) / [near, other]
+        bend = (slopes[0] - slopes[1]) / (near - other)
+        slope = slopes[0] - bend * near
+        move = np.clip(-slope / (2 * bend), (lines.lower - here) / width, (lines.upper - here) / width)
+        convex = (bend > 0) & np.isfinite(bend)
+        position = np.where(convex, here + move * width, ends[values.argmin(axis=0), lines.every])
+        expected = np.where(convex, value + move * (slope + bend * move), values.min(axis=0))
+        return Optima(position, expected, width, convex)
+
+    _sweep(part, part.variables, search)
+
+
+def coordinate_scan(part: Part) -> Iterator[None]:
+    """Search whole ranges, more finely on each pass."""
+    first = (0, 16, 32) if part.budget < 1000 * part.size else (0, 32)
+    for samples in itertools.chain(first[part.rugged :], itertools.cycle((64, 100))):
+
+        def search(lines: Lines, variables: Ints, samples: int = samples) -> Optima:
+            if not samples:
+                return short_search(lines, part.noise, part.rng)
+            return tlpr(lines, part.noise, part.rng, samples, window=part.rng.uniform(0.05, 0.2))
+
+        for variables in _waves(part):
+            _sweep(part, variables, search)
+            yield
+
+
+def coordinate_polish(part: Part) -> Iterator[None]:
+    """Refine each variable where it stands."""
+
+    def search(lines: Lines, variables: Ints) -> Optima:
+        step = 10 ** part.rng.uniform(-7, -3) * (lines.upper - lines.lower)
+        return polish(lines, part.evaluator.best_x[variables], step, part.noise)
+
+    while True:
+        for variables in _waves(part):
+            _sweep(part, variables, search)
+            yield
