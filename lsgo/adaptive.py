@@ -100,11 +100,12 @@ def _take_turns(evaluator: Evaluator, arms: list[Arm], rng: np.random.Generator)
         chosen = scheduler.choose()
         arm = arms[chosen]
         arm.part.noise = noise
-        next(arm.turns)
+        repeatable = next(arm.turns)
         gain, cost = before - evaluator.best_value, evaluator.nfev - began
         if TRACE is not None: TRACE.append((evaluator.nfev, arm.solver, arm.part.size, int(arm.part.variables[0]), scheduler._exploring, cost, gain, evaluator.best_value))
-        scheduler.report(chosen, gain if gain > noise.tolerance(before) else 0.0, cost)
-        scheduler.wake(neighbours[chosen], scheduler.rates[chosen] / 4)
+        gain *= gain > noise.tolerance(before)
+        scheduler.report(chosen, gain * repeatable, cost)
+        scheduler.wake(neighbours[chosen], gain / cost / 4)
         if evaluator.nfev > 1.25 * tested_when + 60 * evaluator.everything.size and evaluator.best_value < tested_at:
             tested_at, tested_when = evaluator.best_value, evaluator.nfev
             yield

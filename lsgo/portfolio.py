@@ -34,7 +34,7 @@ _CLAIMS = {
     "smooth": {"newton": 0.3, "hopping": 0.3, "cmaes": 2.0, "axes": 0.5, "scan": 0.2},
     "rugged": {"newton": 0.1, "hopping": 0.5, "cmaes": 3.0, "axes": 3.0, "scan": 0.5},
     "piece": {"newton": 0.1, "hopping": 0.2, "cmaes": 0.3},
-    "whole": {"newton": 0.03},
+    "whole": {"newton": 0.03, "cmaes": 0.02},
 }
 _FIRST = {"separable": "scan", "smooth": "newton", "rugged": "scan", "piece": None, "whole": None}
 
@@ -42,7 +42,7 @@ _FIRST = {"separable": "scan", "smooth": "newton", "rugged": "scan", "piece": No
 class Arm(NamedTuple):
     solver: str
     part: Part
-    turns: Iterator[None]
+    turns: Iterator[bool]
     weight: float
     first_cost: float
     rate: float

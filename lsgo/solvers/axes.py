@@ -1,6 +1,5 @@
 """Search along the Hessian's axes. A rotated group is often separable in them."""
 
-import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -11,8 +10,8 @@ from lsgo.solvers.hessian import hessian_axes
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.part import Part
 from lsgo.solvers.polish import polish
-from lsgo.solvers.sweep import joint_moves
-from lsgo.solvers.tlpr import short_search, tlpr
+from lsgo.solvers.sweep import joint_moves, jumped
+from lsgo.solvers.tlpr import short_search, standing_at, tlpr, window_search
 
 MOST_VARIABLES = 2500
 
@@ -21,45 +20,45 @@ def first_turn_cost(size: int) -> int:
     return size * (size + 3) // 2 + 30 * size
 
 
-def axis_search(part: Part) -> Iterator[None]:
+def axis_search(part: Part) -> Iterator[bool]:
     """Find the axes at a generic point and search them from there. Then refine the axes, and search again."""
     rng, axes = part.rng, None
 
-    def globally(lines: Lines) -> Optima:
+    def whole(lines: Lines, value: float) -> Optima:
+        return tlpr(lines, part.noise, rng, 64, 0.12) if part.rugged else short_search(lines, part.noise, rng)
+
+    def nearby(lines: Lines, value: float) -> Optima:
+        here = standing_at(np.zeros(part.size), value)
         if part.rugged:
-            return tlpr(lines, part.noise, rng, window=rng.uniform(0.04, 0.15))
-        return short_search(lines, part.noise, rng)
+            return window_search(lines, here.position, here, part.noise, 48, 10 ** rng.uniform(-1.3, -0.7))
+        return polish(lines, here.position, 1e-4 * (lines.upper - lines.lower), part.noise)
 
-    def locally(lines: Lines) -> Optima:
-        return polish(lines, np.zeros(lines.lower.size), np.full(lines.lower.size, 10 ** rng.uniform(-7, -3)), part.noise)
-
-    for visit in itertools.count():
+    while True:
         # Near the optimum all curvatures may be equal, and the axes undefined. From the middle, lines are long.
-        point = part.box.at(rng.uniform(0.35, 0.65, part.size))
-        axes = hessian_axes(part, point, axes)
-        if visit == 0 and part.rugged:
-            axes = hessian_axes(part, part.box.near_centre(rng), axes)
-        point, _ = _sweep(part, point, axes, globally)
-        _sweep(part, point, axes, globally)
-        yield
-        for search in (globally, locally):
-            gain = np.inf
-            while gain > 0:
-                _, gain = _sweep(part, part.best, axes, search)
-                yield
+        for _ in range(2 if axes is None and part.rugged else 1):
+            point = part.box.at(rng.uniform(0.35, 0.65, part.size))
+            axes = hessian_axes(part, point, axes)
+        assert axes is not None
+        point = _sweep(part, _sweep(part, point, axes, whole), axes, nearby)
+        yield True
+        for _ in range(2):
+            moving = True
+            while moving:
+                before = part.best
+                _sweep(part, before, axes, nearby)
+                moving = jumped(part.best - before, part.box.width / 4)
+                yield moving
 
 
-def _sweep(part: Part, point: Floats, axes: Floats, search: Callable[[Lines], Optima]) -> tuple[Floats, float]:
-    """The best joint move from `point`, and what it gains beyond the noise."""
+def _sweep(part: Part, point: Floats, axes: Floats, search: Callable[[Lines, float], Optima]) -> Floats:
+    """The best joint move from `point`."""
     directions = axes * part.box.width
     value = part.values(point[None])[0]
-    found = search(axis_lines(part, point, directions))
+    found = search(axis_lines(part, point, directions), value)
     moves = joint_moves(value - found.value, part.noise.tolerance(value)) * found.position
     candidates = part.box.clip(point + moves @ directions)
     values = part.values(candidates)
-    best = int(np.argmin(values))
-    gain = value - values[best]
-    return candidates[best] if gain > 0 else point, gain - 100 * part.noise.tolerance(value)
+    return candidates[np.argmin(values)] if values.min() < value else point
 
 
 def axis_lines(part: Part, point: Floats, directions: Floats) -> Lines:

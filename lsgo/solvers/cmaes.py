@@ -46,18 +46,19 @@ def strategy_parameters(size: int, population: int, full: bool) -> tuple[Floats,
     return weights, Rates(parents, step_path, damping, math.sqrt(parents * rank_one) / 2, rank_one, rank_mu)
 
 
-def cmaes(part: Part) -> Iterator[None]:
+def cmaes(part: Part) -> Iterator[bool]:
     """Alternate wide runs, with ever larger populations, and narrow ones around the best point."""
     rng, population = part.rng, POPULATION
-    for run in itertools.count(0 if part.rugged else 1):
-        if run % 3 == 2 if part.rugged else run % 2:
+    wide_runs = [False] if not part.independent else [True, True, False] if part.rugged else [False, True]
+    for wide in itertools.cycle(wide_runs):
+        if not wide:
             yield from evolve(part, part.best, 10 ** rng.uniform(-2.5, -1), POPULATION)
         else:
             yield from evolve(part, part.box.near_centre(rng), 0.25, population)
             population = min(2 * population, 8 * POPULATION, max(POPULATION, rows_that_fit(part.size)))
 
 
-def evolve(part: Part, mean: Floats, sigma: float, population: int) -> Iterator[None]:
+def evolve(part: Part, mean: Floats, sigma: float, population: int) -> Iterator[bool]:
     """One run from `mean`, with `sigma` as a fraction of each range. It ends when it has converged."""
     size, (lower, upper), width = part.size, part.box, part.box.width
     full = size <= _LARGEST_FULL and part.budget >= 10 * size**2
@@ -94,7 +95,7 @@ def evolve(part: Part, mean: Floats, sigma: float, population: int) -> Iterator[
             or since_lowest * generations > 100 + 100 * size / population
         )
         del normals, points, steps  # a waiting run should hold little memory
-        yield
+        yield True
         if finished:
             return
 

@@ -1,5 +1,6 @@
 """Coordinate search: each variable along its own axis."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 
@@ -10,8 +11,8 @@ from lsgo.compiled import Ints
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.part import Part
 from lsgo.solvers.polish import polish
-from lsgo.solvers.sweep import WAVE, Search, sweep_coordinates
-from lsgo.solvers.tlpr import short_search, tlpr
+from lsgo.solvers.sweep import WAVE, Search, jumped, sweep_coordinates
+from lsgo.solvers.tlpr import short_search, standing_at, tlpr, window_search
 
 
 def _sweep(part: Part, variables: Ints, search: Search) -> None:
@@ -45,22 +46,28 @@ def parabola_pass(part: Part) -> None:
     _sweep(part, part.variables, search)
 
 
-def coordinate_scan(part: Part) -> Iterator[None]:
-    """Search whole ranges, more finely on each pass."""
-    first = (0, 16, 32) if part.budget < 1000 * part.size else (0, 32)
-    for samples in itertools.chain(first[part.rugged :], itertools.cycle((64, 100))):
+def coordinate_scan(part: Part) -> Iterator[bool]:
+    """Look for better basins: over whole ranges, ever more finely, and among the neighbouring minima."""
+    rng, evaluator = part.rng, part.evaluator
 
-        def search(lines: Lines, variables: Ints, samples: int = samples) -> Optima:
-            if not samples:
-                return short_search(lines, part.noise, part.rng)
-            return tlpr(lines, part.noise, part.rng, samples, window=part.rng.uniform(0.05, 0.2))
+    def search(samples: int, nearby: bool, lines: Lines, variables: Ints) -> Optima:
+        if nearby:
+            here = standing_at(evaluator.best_x[variables], evaluator.best_value)
+            return window_search(lines, here.position, here, part.noise, samples, 10 ** rng.uniform(-1.2, -0.4))
+        if samples:
+            return tlpr(lines, part.noise, rng, samples, window=rng.uniform(0.05, 0.2))
+        return short_search(lines, part.noise, rng)
 
+    first = [(16, False), (32, True), (32, False)] if part.rugged else [(0, False), (32, False)]
+    later = [(48, True), (64, False), (64, True), (48, True), (100, False)]
+    for samples, nearby in itertools.chain(first, itertools.cycle(later)):
         for variables in _waves(part):
-            _sweep(part, variables, search)
-            yield
+            before = evaluator.best_x[variables]
+            _sweep(part, variables, functools.partial(search, samples, nearby))
+            yield jumped(evaluator.best_x[variables] - before, evaluator.box.take(variables).width)
 
 
-def coordinate_polish(part: Part) -> Iterator[None]:
+def coordinate_polish(part: Part) -> Iterator[bool]:
     """Refine each variable where it stands."""
 
     def search(lines: Lines, variables: Ints) -> Optima:
@@ -70,4 +77,4 @@ def coordinate_polish(part: Part) -> Iterator[None]:
     while True:
         for variables in _waves(part):
             _sweep(part, variables, search)
-            yield
+            yield True

@@ -15,7 +15,9 @@ def hessian_axes(part: Part, point: Floats, axes: Floats | None = None) -> Float
     Differences are taken along `axes` if given. The closer those are, the smaller the error of the new ones.
     """
     frame = np.eye(part.size) if axes is None else axes
-    moves = np.vstack([_best_step(part, point, frame) * frame * part.box.width, np.zeros(part.size)])
+    # Along the true axes, mixed differences vanish at any step. So a longer one only reduces the noise.
+    step = min(_best_step(part, point, frame) * (1 if axes is None else 30), _STEPS[0])
+    moves = np.vstack([step * frame * part.box.width, np.zeros(part.size)])
     # Pairs of moves. The last move is none, which gives the single moves and the point itself.
     first, second = np.triu_indices(part.size + 1)
     values = np.empty((part.size + 1, part.size + 1))

@@ -50,5 +50,5 @@ class Part:
         return bool(np.sum((middle > values[:, :-2]) & (middle > values[:, 2:])) >= sample.size)
 
 
-Solver = Callable[[Part], Iterator[None]]
-"""A generator that works on a part for ever, and yields after each turn."""
+Solver = Callable[[Part], Iterator[bool]]
+"""A generator that works on a part for ever. After each turn it yields whether its gain is worth repeating."""

@@ -14,7 +14,7 @@ _REFRESH = 30  # iterations between measurements of the curvature
 _MEMORY_FLOATS = 2e7  # for all the parts together
 
 
-def quasi_newton(part: Part) -> Iterator[None]:
+def quasi_newton(part: Part) -> Iterator[bool]:
     """Descend from the best point, wherever other solvers take it."""
     descent, left_at = Descent(part, part.best), part.best
     while True:
@@ -22,10 +22,10 @@ def quasi_newton(part: Part) -> Iterator[None]:
             descent.move_to(part.best)
         descent.turn()
         left_at = part.best
-        yield
+        yield True
 
 
-def basin_hopping(part: Part) -> Iterator[None]:
+def basin_hopping(part: Part) -> Iterator[bool]:
     """Kick some variables of the best point, and descend until that settles or proves hopeless."""
     rng, box = part.rng, part.box
     while True:
@@ -36,7 +36,7 @@ def basin_hopping(part: Part) -> Iterator[None]:
         while not descent.stalled:
             gain = descent.turn()
             hopeless = descent.value - part.evaluator.best_value > 20 * gain
-            yield
+            yield True
             if hopeless:
                 break
 

@@ -25,6 +25,11 @@ def joint_moves(gains: Floats, tolerance: float) -> Floats:
     return np.concatenate([halvings * useful, (rank < gains.size * halvings[1:]) * useful])
 
 
+def jumped(moves: Floats, width: Floats) -> bool:
+    """Whether a global search found more than a local one would have, at less cost."""
+    return bool((np.abs(moves) > 2e-3 * width).any())
+
+
 def sweep_coordinates(
     evaluator: Evaluator, context: Floats, value: float, variables: Ints, search: Search, noise: Noise
 ) -> float:

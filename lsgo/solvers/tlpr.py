@@ -21,7 +21,11 @@ def tlpr(lines: Lines, noise: Noise, rng: np.random.Generator, samples: int = 10
     grid = lines.grid(samples, rng)
     values = lines.values(lines.every, grid)
     raw = _best_samples(grid, values)
-    centres = _trend_minima(grid, values, raw.position)
+    return window_search(lines, _trend_minima(grid, values, raw.position), raw, noise, samples, window)
+
+
+def window_search(lines: Lines, centres: Floats, raw: Optima, noise: Noise, samples: int, window: float) -> Optima:
+    """The second layer alone, around `centres`. `raw` holds the best point known on each line."""
     width = window * (lines.upper - lines.lower)
     best, lowest = raw.position.copy(), np.full(width.size, np.inf)
     sampled = Optima(raw.position.copy(), raw.value.copy(), *raw[2:])
@@ -55,6 +59,11 @@ def short_search(lines: Lines, noise: Noise, rng: np.random.Generator, samples: 
     values = lines.values(lines.every, grid)
     start = _window_minima(grid, values, lines.lower, lines.upper)[0]
     return polish(lines, start, (lines.upper - lines.lower) / samples / 16, noise, _best_samples(grid, values))
+
+
+def standing_at(position: Floats, value: float) -> Optima:
+    """One known point on each line, as the `raw` of a window search."""
+    return Optima(position, np.full(position.size, value), np.zeros(position.size), np.zeros(position.size, bool))
 
 
 def _best_samples(grid: Floats, values: Floats) -> Optima:
