@@ -1,0 +1,92 @@
+"""The grammar of the command line."""
+
+import argparse
+import re
+from typing import Any
+
+from lsgo.grouping import METHODS
+from lsgo.study.experiment import PAPER_METHODS
+from lsgo.version import __version__
+
+_FUNCTION = "f1 to f21, cec2010-f1 to -f20, cec2013-f1 to -f15, module:function or file.py:function"
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=NUMBER") from None
+
+
+def _budget(text: str) -> float | None:
+    try:
+        return None if text == "none" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor 'none'") from None
+
+
+def _add_problem(parser: argparse.ArgumentParser, workers: int) -> None:
+    # Without this, argparse takes -1e3 for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # type: ignore[attr-defined]
+    parser.add_argument("--bounds", nargs="+", help="for your own function: a CSV file, or LOWER UPPER with -n")
+    parser.add_argument("-n", "--n", type=int, help="variables (the paper's functions: 1000)")
+    parser.add_argument("-m", "--m", type=int, default=50, help="group size of the paper's functions (50)")
+    parser.add_argument("--data", metavar="FOLDER", help="CEC data, in place of the cache")
+    parser.add_argument("--workers", type=int, default=workers, help=f"processes; -1 is all cores ({workers})")
+    parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help="by default, in a terminal")
+
+
+def _add_single_run(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("function", help=_FUNCTION)
+    _add_problem(parser, workers=1)
+    parser.add_argument("--instance", type=int, default=0, help="seed of a paper's function (0)")
+    parser.add_argument("--seed", type=int, default=0, help="seed of the run (0)")
+    parser.add_argument("--maxfev", type=float, help="budget of evaluations")
+    parser.add_argument("--maxtime", type=float, metavar="SECONDS")
+    parser.add_argument("--vectorized", action="store_true", help="the function takes shape (n, S)")
+    parser.add_argument("--checkpoint", metavar="FILE", help="keep the run here; the same command resumes it")
+    parser.add_argument(
+        "--set", type=_setting, action="append", default=[], metavar="NAME=NUMBER", help="a parameter of the grouping"
+    )
+    parser.add_argument("--json", action="store_true", help="print the whole result as JSON")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="lsgo", description="Large-scale black-box optimisation.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    groupings = f"{', '.join(METHODS)}, or file.py:function"
+
+    run = commands.add_parser("run", help="minimise a function")
+    _add_single_run(run)
+    run.add_argument("--method", default="auto", help="auto or decc")
+    run.add_argument("--grouping", help=f"{groupings}, or a saved decomposition's .json")
+    run.add_argument("--target", type=float, help="stop at this value")
+    run.add_argument("--save", metavar="FILE", help="write the best point, one number to a line")
+
+    decompose = commands.add_parser("decompose", help="find which variables interact")
+    _add_single_run(decompose)
+    decompose.add_argument("--method", default="auto", help=groupings)
+    decompose.add_argument("--save", metavar="FILE", help="write the decomposition as JSON")
+    decompose.add_argument("--plot", metavar="FILE", help="draw its structure")
+
+    study = commands.add_parser("study", help="run functions × methods × budgets × seeds, resumably")
+    study.add_argument("folder", help="where each finished run is saved")
+    study.add_argument("--functions", nargs="+", default=["general"], help=f"general, cec2010, cec2013; {_FUNCTION}")
+    study.add_argument("--methods", nargs="+", default=PAPER_METHODS, help=f"{groupings} (the paper's seven)")
+    study.add_argument("--budgets", nargs="+", type=_budget, default=[3e6], help="'none' is grouping alone (3e6)")
+    study.add_argument("--seeds", type=int, default=5, help="how many (5)")
+    study.add_argument("--target", type=float, help="stop each run at this value")
+    _add_problem(study, workers=-1)
+
+    report = commands.add_parser("report", help="tables and plots from a study's folder")
+    report.add_argument("folder")
+    report.add_argument("--out", metavar="FOLDER", help="where the files go (FOLDER/report)")
+    report.add_argument("--at", nargs="+", type=float, default=[], help="also rank after these many evaluations")
+    report.add_argument("--plots", action="store_true", help="also draw radar charts and convergence curves")
+    report.add_argument("--format", choices=("md", "csv", "tex"), default="md", help="what to print; all are written")
+
+    data = commands.add_parser("data", help="fetch the CEC suites' data")
+    data.add_argument("folder", nargs="?", help="where to put it (the user's cache)")
+    return parser
