@@ -1,7 +1,8 @@
 """The parts that a decomposition gives, and the solvers that work on each."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from lsgo.compiled import Ints
 from lsgo.decomposition import Decomposition
 from lsgo.evaluator import Evaluator
 from lsgo.grouping.parts import cut_group
+from lsgo.noise import Noise
 from lsgo.solvers import axes
 from lsgo.solvers.cmaes import cmaes
 from lsgo.solvers.coordinate import coordinate_polish, coordinate_scan
-from lsgo.solvers.part import Part, Solver
+from lsgo.solvers.part import Part, Solver, Turns
 from lsgo.solvers.quasi_newton import basin_hopping, quasi_newton
 from lsgo.solvers.sweep import WAVE
 
@@ -26,7 +28,7 @@ SOLVERS: dict[str, Solver] = {
     "scan": coordinate_scan,
     "polish": coordinate_polish,
 }
-LOCAL = ("newton", "polish")
+_LOCAL = ("newton", "polish")
 
 # Claims on the shared evaluations, per variable, by the kind of part.
 _CLAIMS = {
@@ -36,20 +38,21 @@ _CLAIMS = {
     "piece": {"newton": 0.1, "hopping": 0.2, "cmaes": 0.3},
     "whole": {"newton": 0.03, "cmaes": 0.02},
 }
-_FIRST = {"separable": "scan", "smooth": "newton", "rugged": "scan", "piece": None, "whole": None}
+_TRIED_AT_ONCE = {"separable": ["scan"], "smooth": ["newton"], "rugged": ["scan", "newton", "cmaes"]}
 
 
 class Arm(NamedTuple):
     solver: str
+    kind: str
     part: Part
-    turns: Iterator[bool]
+    turns: Turns
     weight: float
     first_cost: float
     rate: float
 
 
 def build_arms(
-    evaluator: Evaluator, found: Decomposition, rng: np.random.Generator, solvers: Collection[str], earlier: Collection[Arm] = ()
+    evaluator: Evaluator, found: Decomposition, noise: Noise, rng: np.random.Generator, solvers: Collection[str], earlier: Collection[Arm] = ()
 ) -> list[Arm]:
     """Arms on a part that an earlier decomposition had too go on where they were."""
     kept = {(arm.solver, arm.part.variables.tobytes()): arm for arm in earlier}
@@ -57,14 +60,15 @@ def build_arms(
     arms = []
     for kind, variables in _parts(found, evaluator.box.free):
         key = variables.tobytes()
-        part = parts.get(key) or Part(evaluator, variables, rng, independent=kind not in ("piece", "whole"))
+        part = parts.get(key) or Part(evaluator, variables, rng, kind not in ("piece", "whole"), kind == "separable")
+        part.noise = noise
         if kind == "group":
             kind = "rugged" if part.rugged else "smooth"
         for name, claim in _CLAIMS[kind].items():
             first_cost = axes.first_turn_cost(part.size) if name == "axes" else part.size
             if name in solvers and (name != "axes" or (part.size <= axes.MOST_VARIABLES and 2 * first_cost < part.budget)):
-                rate = math.inf if name == _FIRST[kind] else 0.0
-                arms.append(kept.get((name, key)) or Arm(name, part, SOLVERS[name](part), claim * part.size, first_cost, rate))
+                rate = math.inf if name in _TRIED_AT_ONCE.get(kind, ()) else 0.0
+                arms.append(kept.get((name, key)) or Arm(name, kind, part, SOLVERS[name](part), claim * part.size, first_cost, rate))
     return arms
 
 
@@ -79,3 +83,26 @@ def _parts(found: Decomposition, free: Ints) -> Iterator[tuple[str, Ints]]:
             yield from (("piece", piece) for piece in pieces)
     if separable.size or len(groups) > 1:  # in case the grouping is wrong
         yield "whole", free
+
+
+def exploration_share(arms: Sequence[Arm]) -> float:
+    """On a smooth function the leader is the one to follow. On a rugged one its gains may lead nowhere."""
+    rugged = [arm.kind == "rugged" for arm in arms if arm.kind in ("smooth", "rugged")]
+    return 0.1 + 0.5 * float(np.mean(rugged or [False]))
+
+
+def local_arms(arms: Sequence[Arm]) -> Ints:
+    return np.flatnonzero([arm.solver in _LOCAL and arm.part.independent for arm in arms])
+
+
+def neighbours(arms: Sequence[Arm]) -> list[Ints]:
+    """For each arm, the local solvers that its gain may give new work: on its part, or on pieces that overlap it."""
+    on_part, on_variable = defaultdict[Part, set[int]](set), defaultdict[int, set[int]](set)
+    for k, arm in enumerate(arms):
+        if arm.solver in _LOCAL:
+            on_part[arm.part].add(k)
+            for variable in arm.part.variables.tolist() if arm.kind == "piece" else ():
+                on_variable[variable].add(k)
+    for part in {arm.part for arm in arms if arm.kind == "piece"}:
+        on_part[part].update(*(on_variable[variable] for variable in part.variables.tolist()))
+    return [np.array(sorted(on_part[arm.part] - {k}), np.int64) for k, arm in enumerate(arms)]

@@ -1,5 +1,7 @@
 """Other libraries' optimisers as lsgo methods, so that one evaluator counts for all. Each restarts until the end."""
 
+import warnings
+
 import numpy as np
 import scipy.optimize
 
@@ -43,6 +45,7 @@ def differential_evolution(evaluator: Evaluator, found: Decomposition, rng: np.r
 def diagonal_cma(evaluator: Evaluator, found: Decomposition, rng: np.random.Generator) -> None:
     import cma
 
+    warnings.filterwarnings("ignore", module="cma")
     while True:
         options = {"CMA_diagonal": True, "bounds": [0, 1], "verbose": -9, "seed": int(rng.integers(1, 2**31))}
         search = cma.CMAEvolutionStrategy(rng.uniform(0.45, 0.55, evaluator.box.free.size), 0.25, options)

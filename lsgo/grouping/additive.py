@@ -25,13 +25,16 @@ def find_components(evaluator: Evaluator, probe: Probe, found: Findings, rng: np
     search.settle_singles()
     search.settle_closed(search.open_groups())
     began, batch, lone_at_first = evaluator.nfev, 1, search.lone().size
+    borders = np.empty(0, np.int64)
     while not found.settled.all() and evaluator.nfev < limit:
         lone = search.lone()
         cost_each = (evaluator.nfev - began) / max(lone_at_first - lone.size, 1)
         if evaluator.nfev + 0.7 * cost_each * lone.size > limit:
             return
-        centres = rng.permutation(lone)[:batch] if lone.size else search.border_members()
-        partners = search.link_partners(centres)
+        if not lone.size and not borders.size:
+            borders = search.border_members()
+        centres, borders = rng.permutation(lone)[:batch] if lone.size else borders[:batch], borders[batch:]
+        partners = search.link_partners(centres[~found.settled[centres]])
         # Centres in one large group would all find the same partners.
         batch = min(max(1, int(2 * _WIDTH / (partners + 1))), 4 * batch, rows_that_fit(evaluator.everything.size))
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.compiled import Floats, Ints
 from lsgo.decomposition import Decomposition
 from lsgo.evaluator import Evaluator
 from lsgo.grouping.additive import find_components
 from lsgo.grouping.findings import Findings
+from lsgo.grouping.four_point import beyond_noise
 from lsgo.grouping.probe import Probe, interior_probe, perturbed
 from lsgo.grouping.refine import refine
 from lsgo.noise import Noise, measure_noise
@@ -31,7 +31,8 @@ def find_structure(
     """Spend about `allowance` evaluations at most. With a `known` structure, look for the links that it
     lacks, from the best point.
     """
-    limit, additive, found = evaluator.nfev + allowance, Findings(evaluator, "auto"), Findings(evaluator, "auto")
+    limit, additive = evaluator.nfev + allowance, Findings(evaluator, "auto")
+    found = Findings(evaluator, "auto", evaluator.nfev - (known.found.nfev if known else 0))
     with found:
         probe = interior_probe(evaluator, rng) if known is None else _balanced_probe(evaluator, rng)
         found.context = probe.base.copy()
@@ -44,7 +45,7 @@ def find_structure(
             components = [group for group in components if changed[group[0]]]
             found.adopt(known.found, ~changed)
             found.settled |= ~changed
-            probe = interior_probe(evaluator, rng) if components else probe
+            probe = interior_probe(evaluator, rng, warn=False) if components else probe
         found.settled |= additive.settled & additive.alone
         refine(evaluator, probe, components, found, rng, limit)
     # Whatever was left open stays with its additive component.
@@ -56,6 +57,16 @@ def find_structure(
     return Structure(found.decomposition(), additive.decomposition())
 
 
+def is_contradicted(evaluator: Evaluator, structure: Structure, noise: Noise, rng: np.random.Generator) -> bool:
+    """Whether, near the best point, a random half of the additive components interacts with the other half."""
+    base, value = evaluator.best_x.copy(), evaluator.best_value
+    far = perturbed(evaluator.box, base, rng, reach=0.05)
+    halves = (rng.random((4, base.size)) < 0.5)[:, structure.additive.labels]
+    values = evaluator.points(np.vstack([far, np.where(halves, far, base), np.where(halves, base, far)]))
+    wide = noise.widened(Noise(1e-11))
+    return bool(beyond_noise(wide)(value, values[1:5], values[5:], values[0]).any())
+
+
 def _balanced_probe(evaluator: Evaluator, rng: np.random.Generator) -> Probe:
     """Moves from the best point that all change f by about as much.
 
@@ -64,14 +75,10 @@ def _balanced_probe(evaluator: Evaluator, rng: np.random.Generator) -> Probe:
     base, value, free = evaluator.best_x.copy(), evaluator.best_value, evaluator.box.free
     noise = measure_noise(evaluator, base, rng, span=1e-14)
     far = perturbed(evaluator.box, base, rng)
-    effects = _effects(evaluator, base, far, free, value)
+    effects = np.abs(evaluator.singles(base, free, far[free]) - value)
     wanted = max(1e8 * noise.tolerance(value), 1e3 * float(effects[effects > 0].min(initial=np.inf)))
     far[free] = base[free] + (far - base)[free] * np.clip(np.sqrt(wanted / effects), 1e-9, 1.0)
     far = evaluator.box.clip(far)
     noise = noise.widened(measure_noise(evaluator, far, rng, span=1e-14))
     # Rounding inside f is relative to the variables, which are large beside the shortest moves.
     return Probe(base, far, noise.widened(Noise(absolute=1e-6 * wanted if math.isfinite(wanted) else 0.0)))
-
-
-def _effects(evaluator: Evaluator, base: Floats, far: Floats, variables: Ints, value: float) -> Floats:
-    return np.abs(evaluator.singles(base, variables, far[variables]) - value)

@@ -69,10 +69,10 @@ def finite_point(evaluator: Evaluator, rng: np.random.Generator) -> Floats:
     return evaluator.best_x.copy()
 
 
-def measure_probe_noise(evaluator: Evaluator, base: Floats, far: Floats, rng: np.random.Generator) -> Noise:
+def measure_probe_noise(evaluator: Evaluator, base: Floats, far: Floats, rng: np.random.Generator, warn: bool = True) -> Noise:
     """The noise at both points, with a warning if it hides what single variables do."""
     noise = measure_noise(evaluator, base, rng).widened(measure_noise(evaluator, far, rng))
-    if not noise.is_round_off:
+    if warn and not noise.is_round_off:
         sample = rng.permutation(evaluator.box.free)[:16]
         value = evaluator.value(base)
         effects = np.abs(evaluator.singles(base, sample, far[sample]) - value)
@@ -86,6 +86,6 @@ def measure_probe_noise(evaluator: Evaluator, base: Floats, far: Floats, rng: np
     return noise
 
 
-def interior_probe(evaluator: Evaluator, rng: np.random.Generator) -> Probe:
+def interior_probe(evaluator: Evaluator, rng: np.random.Generator, warn: bool = True) -> Probe:
     base, far = finite_pair(evaluator, rng)
-    return Probe(base, far, measure_probe_noise(evaluator, base, far, rng))
+    return Probe(base, far, measure_probe_noise(evaluator, base, far, rng, warn))

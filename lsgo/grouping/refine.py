@@ -29,8 +29,8 @@ def refine(
     refiner = _Refiner(evaluator, probe, found, rng)
     components = sorted(components, key=len, reverse=True)
     for piece in chunks(len(components), min(32, max(1, rows_that_fit(evaluator.everything.size) // _SURVEYED))):
-        # A survey costs a long line search and a tree search.
-        affordable = evaluator.nfev + sum(300 + 6 * len(each) for each in components[piece]) < limit
+        # A survey costs a long line search and a tree search, and is no use unless something can follow.
+        affordable = evaluator.nfev + 2 * sum(300 + 6 * len(each) for each in components[piece]) < limit
         for component, doubtful in zip(components[piece], refiner.survey(components[piece], affordable), strict=True):
             if not (doubtful and refiner.split(component, limit)):
                 found.merge(component)

@@ -1,6 +1,6 @@
 """Search along the Hessian's axes. A rotated group is often separable in them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from lsgo.blocks import chunks, rows_that_fit
 from lsgo.compiled import EPS, Floats, Ints, hot_kernel
 from lsgo.solvers.hessian import hessian_axes
 from lsgo.solvers.lines import Lines, Optima
-from lsgo.solvers.part import Part
+from lsgo.solvers.part import Part, Turns
 from lsgo.solvers.polish import polish
 from lsgo.solvers.sweep import joint_moves, jumped
 from lsgo.solvers.tlpr import short_search, standing_at, tlpr, window_search
@@ -20,7 +20,7 @@ def first_turn_cost(size: int) -> int:
     return size * (size + 3) // 2 + 30 * size
 
 
-def axis_search(part: Part) -> Iterator[bool]:
+def axis_search(part: Part) -> Turns:
     """Find the axes at a generic point and search them from there. Then refine the axes, and search again."""
     rng, axes = part.rng, None
 
@@ -40,14 +40,14 @@ def axis_search(part: Part) -> Iterator[bool]:
             axes = hessian_axes(part, point, axes)
         assert axes is not None
         point = _sweep(part, _sweep(part, point, axes, whole), axes, nearby)
-        yield True
+        yield None
         for _ in range(2):
             moving = True
             while moving:
                 before = part.best
                 _sweep(part, before, axes, nearby)
                 moving = jumped(part.best - before, part.box.width / 4)
-                yield moving
+                yield None if moving else 0.0
 
 
 def _sweep(part: Part, point: Floats, axes: Floats, search: Callable[[Lines, float], Optima]) -> Floats:

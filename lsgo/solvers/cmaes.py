@@ -6,14 +6,13 @@ and Hansen (2020). A part that is too large to learn a full matrix learns its di
 
 import itertools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from lsgo.blocks import rows_that_fit
 from lsgo.compiled import EPS, Floats, Ints, hot_kernel, sum_kernel
-from lsgo.solvers.part import Part
+from lsgo.solvers.part import Part, Turns
 from lsgo.solvers.sansde import reflect
 from lsgo.stream import fill_normal, new_stream
 from lsgo.vector_math import exp
@@ -46,20 +45,24 @@ def strategy_parameters(size: int, population: int, full: bool) -> tuple[Floats,
     return weights, Rates(parents, step_path, damping, math.sqrt(parents * rank_one) / 2, rank_one, rank_mu)
 
 
-def cmaes(part: Part) -> Iterator[bool]:
+def cmaes(part: Part) -> Turns:
     """Alternate wide runs, with ever larger populations, and narrow ones around the best point."""
     rng, population = part.rng, POPULATION
     wide_runs = [False] if not part.independent else [True, True, False] if part.rugged else [False, True]
-    for wide in itertools.cycle(wide_runs):
+    for run, wide in enumerate(itertools.cycle(wide_runs)):
         if not wide:
             yield from evolve(part, part.best, 10 ** rng.uniform(-2.5, -1), POPULATION)
         else:
-            yield from evolve(part, part.box.near_centre(rng), 0.25, population)
+            yield from evolve(part, part.box.near_centre(rng), 0.25, population, catching_up=run == 0)
             population = min(2 * population, 8 * POPULATION, max(POPULATION, rows_that_fit(part.size)))
 
 
-def evolve(part: Part, mean: Floats, sigma: float, population: int) -> Iterator[bool]:
-    """One run from `mean`, with `sigma` as a fraction of each range. It ends when it has converged."""
+def evolve(part: Part, mean: Floats, sigma: float, population: int, catching_up: bool = False) -> Turns:
+    """One run from `mean`, with `sigma` as a fraction of each range. It ends when it has converged.
+
+    With `catching_up` it is ranked by its own progress while it is behind the best point: on a rugged
+    function it starts slowly, but tends to end lower than a local search.
+    """
     size, (lower, upper), width = part.size, part.box, part.box.width
     full = size <= _LARGEST_FULL and part.budget >= 10 * size**2
     weights, rates = strategy_parameters(size, population, full)
@@ -95,7 +98,8 @@ def evolve(part: Part, mean: Floats, sigma: float, population: int) -> Iterator[
             or since_lowest * generations > 100 + 100 * size / population
         )
         del normals, points, steps  # a waiting run should hold little memory
-        yield True
+        needed = behind * generations * population / part.budget
+        yield max(0.0, progress - needed) if catching_up and behind > 0 and math.isfinite(needed + progress) else None
         if finished:
             return
 

@@ -9,7 +9,7 @@ import numpy as np
 from lsgo.blocks import chunks
 from lsgo.compiled import Ints
 from lsgo.solvers.lines import Lines, Optima
-from lsgo.solvers.part import Part
+from lsgo.solvers.part import Part, Turns
 from lsgo.solvers.polish import polish
 from lsgo.solvers.sweep import WAVE, Search, jumped, sweep_coordinates
 from lsgo.solvers.tlpr import short_search, standing_at, tlpr, window_search
@@ -21,8 +21,9 @@ def _sweep(part: Part, variables: Ints, search: Search) -> None:
 
 
 def _waves(part: Part) -> Iterator[Ints]:
+    """Lines that interact are taken a few at a time, so that each wave builds on the last."""
     order = part.rng.permutation(part.variables)
-    return (order[wave] for wave in chunks(part.size, WAVE))
+    return (order[wave] for wave in chunks(part.size, WAVE if part.separable else 16))
 
 
 def parabola_pass(part: Part) -> None:
@@ -46,17 +47,17 @@ def parabola_pass(part: Part) -> None:
     _sweep(part, part.variables, search)
 
 
-def coordinate_scan(part: Part) -> Iterator[bool]:
+def coordinate_scan(part: Part) -> Turns:
     """Look for better basins: over whole ranges, ever more finely, and among the neighbouring minima."""
-    rng, evaluator = part.rng, part.evaluator
+    rng, evaluator, rounds = part.rng, part.evaluator, 3 if part.separable else 1
 
     def search(samples: int, nearby: bool, lines: Lines, variables: Ints) -> Optima:
         if nearby:
             here = standing_at(evaluator.best_x[variables], evaluator.best_value)
-            return window_search(lines, here.position, here, part.noise, samples, 10 ** rng.uniform(-1.2, -0.4))
+            return window_search(lines, here.position, here, part.noise, samples, 10 ** rng.uniform(-1.2, -0.4), rounds)
         if samples:
-            return tlpr(lines, part.noise, rng, samples, window=rng.uniform(0.05, 0.2))
-        return short_search(lines, part.noise, rng)
+            return tlpr(lines, part.noise, rng, samples, rng.uniform(0.05, 0.2), rounds)
+        return short_search(lines, part.noise, rng, rounds=rounds)
 
     first = [(16, False), (32, True), (32, False)] if part.rugged else [(0, False), (32, False)]
     later = [(48, True), (64, False), (64, True), (48, True), (100, False)]
@@ -64,10 +65,10 @@ def coordinate_scan(part: Part) -> Iterator[bool]:
         for variables in _waves(part):
             before = evaluator.best_x[variables]
             _sweep(part, variables, functools.partial(search, samples, nearby))
-            yield jumped(evaluator.best_x[variables] - before, evaluator.box.take(variables).width)
+            yield None if jumped(evaluator.best_x[variables] - before, evaluator.box.take(variables).width) else 0.0
 
 
-def coordinate_polish(part: Part) -> Iterator[bool]:
+def coordinate_polish(part: Part) -> Turns:
     """Refine each variable where it stands."""
 
     def search(lines: Lines, variables: Ints) -> Optima:
@@ -77,4 +78,4 @@ def coordinate_polish(part: Part) -> Iterator[bool]:
     while True:
         for variables in _waves(part):
             _sweep(part, variables, search)
-            yield True
+            yield None

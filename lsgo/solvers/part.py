@@ -16,11 +16,13 @@ class Part:
 
     Attributes:
         independent: no other part changes the shape of f over these variables.
+        separable: its variables do not interact either.
         noise: at the best point. The scheduler keeps it current.
     """
 
-    def __init__(self, evaluator: Evaluator, variables: Ints, rng: np.random.Generator, independent: bool = True) -> None:
+    def __init__(self, evaluator: Evaluator, variables: Ints, rng: np.random.Generator, independent: bool = True, separable: bool = False) -> None:
         self.evaluator, self.variables, self.rng, self.independent = evaluator, variables, rng, independent
+        self.separable = separable
         self.box, self.size, self.noise = evaluator.box.take(variables), variables.size, Noise()
 
     @property
@@ -50,5 +52,9 @@ class Part:
         return bool(np.sum((middle > values[:, :-2]) & (middle > values[:, 2:])) >= sample.size)
 
 
-Solver = Callable[[Part], Iterator[bool]]
-"""A generator that works on a part for ever. After each turn it yields whether its gain is worth repeating."""
+Turns = Iterator[float | None]
+"""A solver is a generator that works on a part for ever. After each turn it yields None, or the gain by which
+to rank it if that differs from what the best value gained.
+"""
+
+Solver = Callable[[Part], Turns]

@@ -10,11 +10,11 @@ from lsgo.solvers.lines import Lines, Optima
 
 LOWER, UPPER, RESOLUTION, LOW, HIGH, AIM, STEP, BEST, BEST_VALUE, INTERIOR = range(10)
 
-_ROUNDS = 24
+ROUNDS = 24
 _WIDEST_STEP = 0.1  # of the line's length
 
 
-def polish(lines: Lines, start: Floats, step: Floats, noise: Noise, rival: Optima | None = None) -> Optima:
+def polish(lines: Lines, start: Floats, step: Floats, noise: Noise, rival: Optima | None = None, rounds: int = ROUNDS) -> Optima:
     """Refine a minimum near `start` on each line, until the step is as small as the noise allows.
 
     The result is a parabola's vertex, which is far more exact than comparing values could make it.
@@ -26,7 +26,7 @@ def polish(lines: Lines, start: Floats, step: Floats, noise: Noise, rival: Optim
     # Round-off can be cleared by a wide margin at no cost. Real noise would make the step too coarse.
     margin = 2000.0 if noise.is_round_off else 20.0
     active = lines.every
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         triples = np.empty((active.size, 3))
         _place_triples(state, active, triples)
         active = active[: _advance(state, active, triples, lines.values(active, triples), *noise, margin)]

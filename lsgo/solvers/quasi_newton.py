@@ -1,20 +1,19 @@
 """Projected limited-memory BFGS on finite differences, for smooth parts of any size."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from lsgo.compiled import Floats, hot_kernel, sum_kernel
 from lsgo.solvers.differences import Differences
-from lsgo.solvers.part import Part
+from lsgo.solvers.part import Part, Turns
 
 _LADDER = np.array([0.0, 0.02, 0.1, 0.3, 0.6, 1.0, 1.7, 3.5, 10.0])
 _REFRESH = 30  # iterations between measurements of the curvature
 _MEMORY_FLOATS = 2e7  # for all the parts together
 
 
-def quasi_newton(part: Part) -> Iterator[bool]:
+def quasi_newton(part: Part) -> Turns:
     """Descend from the best point, wherever other solvers take it."""
     descent, left_at = Descent(part, part.best), part.best
     while True:
@@ -22,10 +21,10 @@ def quasi_newton(part: Part) -> Iterator[bool]:
             descent.move_to(part.best)
         descent.turn()
         left_at = part.best
-        yield True
+        yield None
 
 
-def basin_hopping(part: Part) -> Iterator[bool]:
+def basin_hopping(part: Part) -> Turns:
     """Kick some variables of the best point, and descend until that settles or proves hopeless."""
     rng, box = part.rng, part.box
     while True:
@@ -36,7 +35,7 @@ def basin_hopping(part: Part) -> Iterator[bool]:
         while not descent.stalled:
             gain = descent.turn()
             hopeless = descent.value - part.evaluator.best_value > 20 * gain
-            yield True
+            yield None
             if hopeless:
                 break
 

@@ -7,24 +7,25 @@ import numpy as np
 from lsgo.compiled import Floats, kernel
 from lsgo.noise import Noise
 from lsgo.solvers.lines import Lines, Optima, spread
-from lsgo.solvers.polish import polish
+from lsgo.solvers.polish import ROUNDS, polish
 from lsgo.solvers.polynomial import fit_polynomial, polynomial_minimum
 
 _MOST_WINDOWS = 4
 
 
-def tlpr(lines: Lines, noise: Noise, rng: np.random.Generator, samples: int = 100, window: float = 0.1) -> Optima:
+def tlpr(lines: Lines, noise: Noise, rng: np.random.Generator, samples: int = 100, window: float = 0.1, rounds: int = ROUNDS) -> Optima:
     """A parabola over the whole line places a window, quintics search the window, and a polish ends it.
 
     Each layer takes `samples` evaluations per line. `window` is a fraction of the line.
+    `rounds` limits the polish, at three evaluations each.
     """
     grid = lines.grid(samples, rng)
     values = lines.values(lines.every, grid)
     raw = _best_samples(grid, values)
-    return window_search(lines, _trend_minima(grid, values, raw.position), raw, noise, samples, window)
+    return window_search(lines, _trend_minima(grid, values, raw.position), raw, noise, samples, window, rounds)
 
 
-def window_search(lines: Lines, centres: Floats, raw: Optima, noise: Noise, samples: int, window: float) -> Optima:
+def window_search(lines: Lines, centres: Floats, raw: Optima, noise: Noise, samples: int, window: float, rounds: int = ROUNDS) -> Optima:
     """The second layer alone, around `centres`. `raw` holds the best point known on each line."""
     width = window * (lines.upper - lines.lower)
     best, lowest = raw.position.copy(), np.full(width.size, np.inf)
@@ -50,15 +51,15 @@ def window_search(lines: Lines, centres: Floats, raw: Optima, noise: Noise, samp
         active, centres = active[np.isfinite(centres)], centres[np.isfinite(centres)]
         if not active.size:
             break
-    return polish(lines, best, width / samples / 16, noise, sampled)
+    return polish(lines, best, width / samples / 16, noise, sampled, rounds)
 
 
-def short_search(lines: Lines, noise: Noise, rng: np.random.Generator, samples: int = 7) -> Optima:
+def short_search(lines: Lines, noise: Noise, rng: np.random.Generator, samples: int = 7, rounds: int = ROUNDS) -> Optima:
     """A few samples and a polish: enough for a line with one minimum."""
     grid = lines.grid(samples, rng)
     values = lines.values(lines.every, grid)
     start = _window_minima(grid, values, lines.lower, lines.upper)[0]
-    return polish(lines, start, (lines.upper - lines.lower) / samples / 16, noise, _best_samples(grid, values))
+    return polish(lines, start, (lines.upper - lines.lower) / samples / 16, noise, _best_samples(grid, values), rounds)
 
 
 def standing_at(position: Floats, value: float) -> Optima:
