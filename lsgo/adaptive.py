@@ -63,7 +63,7 @@ def _open(evaluator: Evaluator, rng: np.random.Generator) -> None:
     box = evaluator.box
     count = min(16, 1 + box.free.size // 4, rows_that_fit(box.lower.size))
     evaluator.points(np.vstack([box.near_centre(rng), box.sample(rng, count)]))
-    if not math.isfinite(evaluator.best_value):
+    while not math.isfinite(evaluator.best_value):
         finite_point(evaluator, rng)
     parabola_pass(Part(evaluator, box.free, rng))
 

@@ -65,10 +65,7 @@ def _decode(content: bytes) -> str:
 
 def _split(text: str) -> tuple[str, list[_Row]]:
     """The separator that gives most rows of numbers, and the rows that hold anything."""
-    lines = [
-        "" if re.match(r"\s*(#(?![A-Z/0]+[!?,;])|sep=.\s*$)", line) and not _names_both_bounds([line]) else line.strip(" ") + "\n"
-        for line in text.splitlines()
-    ]
+    lines = [_without_comment(line).strip(" ") + "\n" for line in text.splitlines()]
 
     def rows_by(separator: str) -> list[_Row]:
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -79,12 +76,15 @@ def _split(text: str) -> tuple[str, list[_Row]]:
     return max(choices, key=lambda choice: sum(len(row.numeric) >= 2 for row in choice[1]))
 
 
+def _without_comment(line: str) -> str:
+    """A comment may be the header. A spreadsheet's error value, such as #REF!, is no comment."""
+    if not re.match(r"\s*(#(?![A-Z/0]+[!?,;])|sep=.\s*$)", line):
+        return line
+    return line.lstrip("# ") if _words(line) & _LOWER and _words(line) & _UPPER else ""
+
+
 def _words(cell: str) -> set[str]:
     return set(re.findall("[a-z]+", cell.lower()))
-
-
-def _names_both_bounds(cells: list[str]) -> bool:
-    return all(any(_words(cell) & names for cell in cells) for names in (_LOWER, _UPPER))
 
 
 def _named_columns(heading: list[_Row], data: list[_Row]) -> list[int] | None:

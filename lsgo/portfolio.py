@@ -55,12 +55,14 @@ def build_arms(
     evaluator: Evaluator, found: Decomposition, noise: Noise, rng: np.random.Generator, solvers: Collection[str], earlier: Collection[Arm] = ()
 ) -> list[Arm]:
     """Arms on a part that an earlier decomposition had too go on where they were."""
-    kept = {(arm.solver, arm.part.variables.tobytes()): arm for arm in earlier}
-    parts = {arm.part.variables.tobytes(): arm.part for arm in earlier}
-    arms = []
+    kept, arms = defaultdict[tuple[bool, bool, bytes], list[Arm]](list), []
+    for arm in earlier:
+        kept[arm.part.independent, arm.part.separable, arm.part.variables.tobytes()].append(arm)
     for kind, variables in _parts(found, evaluator.box.free):
-        key = variables.tobytes()
-        part = parts.get(key) or Part(evaluator, variables, rng, kind not in ("piece", "whole"), kind == "separable")
+        part = Part(evaluator, variables, rng, kind not in ("piece", "whole"), kind == "separable")
+        if same := kept.pop((part.independent, part.separable, variables.tobytes()), None):
+            arms += same
+            continue
         part.noise = noise
         if kind == "group":
             kind = "rugged" if part.rugged else "smooth"
@@ -68,7 +70,7 @@ def build_arms(
             first_cost = axes.first_turn_cost(part.size) if name == "axes" else part.size
             if name in solvers and (name != "axes" or (part.size <= axes.MOST_VARIABLES and 2 * first_cost < part.budget)):
                 rate = math.inf if name in _TRIED_AT_ONCE.get(kind, ()) else 0.0
-                arms.append(kept.get((name, key)) or Arm(name, kind, part, SOLVERS[name](part), claim * part.size, first_cost, rate))
+                arms.append(Arm(name, kind, part, SOLVERS[name](part), claim * part.size, first_cost, rate))
     return arms
 
 

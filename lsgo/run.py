@@ -69,7 +69,7 @@ class Run:
         return self._decomposition
 
     @decomposition.setter
-    def decomposition(self, found: Decomposition) -> None:
+    def decomposition(self, found: Decomposition | None) -> None:
         self._decomposition = found
         if self._checkpoint:
             self._checkpoint.decomposition = found
@@ -110,6 +110,7 @@ class Run:
         if checkpoint and checkpoint.origin.nfev:
             evaluator.restore(checkpoint.origin)
             evaluator.x0, self.inherited = checkpoint.origin.x, checkpoint.inherited
+            self.decomposition = self.inherited
         try:
             with suppress(RunEnded):
                 stages(np.random.default_rng(checkpoint.seed if checkpoint else self._seed))

@@ -12,15 +12,18 @@ from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import gap, largest
 from lsgo.grouping.pairs import all_pairs, refuse_large
 
+_LEAST_OPERATIONS = 16  # for small n, √n understates the roundings in even a simple f
+
 
 def dg2(evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
     """Test every pair, against a threshold between the least and the most round-off that λ can hold."""
     refuse_large("dg2", evaluator)
 
     def round_off(neither: Any, a_moved: Any, b_moved: Any, both: Any) -> tuple[Floats, Floats]:
+        operations = evaluator.box.free.size**0.5
+        most = gamma(max(operations, _LEAST_OPERATIONS)) * largest(neither, a_moved, b_moved, both)
         least = gamma(2) * np.maximum(abs(neither) + abs(both), abs(a_moved) + abs(b_moved))
-        most = gamma(evaluator.box.free.size**0.5) * largest(neither, a_moved, b_moved, both)
-        return least, np.maximum(most, least)
+        return most if operations < _LEAST_OPERATIONS else least, most
 
     def search(corner: Corner, found: Findings) -> None:
         rows = list(all_pairs(evaluator, corner, corner.middle))

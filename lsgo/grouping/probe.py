@@ -52,9 +52,9 @@ def _mixtures_are_finite(evaluator: Evaluator, base: Floats, far: Floats, rng: n
 
 
 def finite_point(evaluator: Evaluator, rng: np.random.Generator) -> Floats:
-    """A point well inside the region where f is finite. It searches for as long as the run lasts."""
+    """A point well inside the region where f is finite. If the search finds none, the best point so far."""
     box, count = evaluator.box, min(64, rows_that_fit(evaluator.everything.size))
-    for attempt in range(2**62):
+    for attempt in range(16):
         fractions = rng.random((count, box.lower.size))
         if attempt % 2:  # in many dimensions uniform points never fall all low or all high
             fractions = rng.random((count, 1)) * 0.9 + 0.1 * fractions

@@ -80,6 +80,7 @@ def _settles(line: Floats, triple: Floats, values: Floats, tolerance: float, wan
         return step < 1e-9 * (line[UPPER] - line[LOWER])
     rise, slope = (left_rise + right_rise) / 2, (right_rise - left_rise) / 2
     if abs(slope) <= tolerance and abs(rise) <= tolerance:
+        line[RESOLUTION] = 4 * step  # f may be coarser than the noise that was measured
         line[STEP] = _usable_step(line, 32 * step)
         return line[STEP] <= step
 

@@ -8,7 +8,7 @@ from lsgo.compiled import Floats, hot_kernel, sum_kernel
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.part import Part, Turns
 
-_LADDER = np.array([0.0, 0.02, 0.1, 0.3, 0.6, 1.0, 1.7, 3.5, 10.0])
+_LADDER = np.array([0.0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.6, 1.0, 1.5, 2.2, 3.5, 6.0, 12.0])
 _REFRESH = 30  # iterations between measurements of the curvature
 _MEMORY_FLOATS = 2e7  # for all the parts together
 

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+
+import lsgo
+from lsgo.benchmarks import general
+from lsgo.solvers import cmaes
+from lsgo.solvers.differences import Differences
+from lsgo.solvers.hessian import hessian_axes
+from lsgo.solvers.part import Part
+from lsgo.solvers.quasi_newton import apply_inverse_hessian
+from tests.helpers import evaluator_for
+
+RNG = np.random.default_rng(0)
+ROTATION = np.linalg.qr(RNG.normal(size=(6, 6)))[0]
+HESSIAN = ROTATION.T @ np.diag([1.0, 2, 5, 10, 30, 100]) @ ROTATION
+
+
+def part_of(fun, bounds):
+    evaluator = evaluator_for(fun, bounds)
+    evaluator.value(evaluator.box.centre)
+    return Part(evaluator, evaluator.everything, np.random.default_rng(0))
+
+
+def solve(fun, bounds, solver, target):
+    n = len(bounds)
+    return lsgo.minimize(fun, bounds, grouping=[range(n)], options={"solvers": [solver]}, target=target, maxfev=8000 * n, rng=0)
+
+
+@pytest.mark.parametrize(("solver", "k"), [("newton", 16), ("newton", 18), ("cmaes", 16), ("cmaes", 19), ("axes", 17), ("axes", 20)])
+def test_solves_a_rotated_group(solver, k):
+    f = general(k, n=12, m=12)
+    assert solve(f, f.bounds, solver, 1e-8).fun <= 1e-8
+
+
+@pytest.mark.parametrize("solver", ["newton", "cmaes", "axes", "scan"])
+def test_active_bounds_and_wild_ranges(solver):
+    ranges = np.array([1e-18, 1e30, 1.0, 1e5])
+
+    def fun(x):
+        u = x / ranges
+        return (u[0] - 0.3) ** 2 + (u[1] - u[0]) ** 2 + (u[2] - 1.5) ** 2 + (u[3] + 0.5) ** 2
+
+    assert solve(fun, [(0, each) for each in ranges], solver, 0.5 + 1e-7).fun <= 0.5 + 1e-7
+
+
+def test_hessian_axes_are_the_eigenvectors():
+    part = part_of(lambda x: x @ HESSIAN @ x, [(-1, 1)] * 6)
+    axes = hessian_axes(part, np.full(6, 0.1))
+    for found in (axes, hessian_axes(part, np.full(6, -0.2), axes)):
+        np.testing.assert_allclose(np.abs(found @ ROTATION.T), np.eye(6), atol=1e-8)
+
+
+def test_differences_match_the_gradient_even_on_a_bound():
+    differences, x = Differences(part_of(lambda x: x @ HESSIAN @ x / 2, [(0, 1)] * 6)), np.linspace(0, 1, 6)
+    for central in (True, False):
+        np.testing.assert_allclose(differences.gradient(x, 10.0, central)[1], HESSIAN @ x, atol=1e-6)
+
+
+def test_two_loop_recursion_matches_dense_bfgs():
+    steps, scaling, vector = RNG.normal(size=(4, 6)), RNG.uniform(1, 2, 6), RNG.normal(size=6)
+    changes = steps @ HESSIAN
+    inverse = np.diag(scaling) * (steps[1] @ changes[1]) / (changes[1] ** 2 @ scaling)
+    for s, y in zip(steps[[2, 3, 0, 1]], changes[[2, 3, 0, 1]], strict=True):  # six pairs in a ring of four
+        projection = np.eye(6) - np.outer(s, y) / (s @ y)
+        inverse = projection @ inverse @ projection.T + np.outer(s, s) / (s @ y)
+    expected = inverse @ vector
+    apply_inverse_hessian(steps, changes, 6, scaling, np.ones(6), np.empty((2, 4)), vector)
+    np.testing.assert_allclose(vector, expected)
+
+
+@pytest.mark.parametrize("full", [False, True])
+def test_cma_update_matches_its_numpy_twin(full):
+    (weights, rates), z, order = cmaes.strategy_parameters(6, 32, full), RNG.normal(size=(32, 6)), RNG.permutation(32)
+    normals, mean, scales, paths, pulls = np.vstack([z, np.zeros(6)]), np.zeros(6), np.ones(6), np.zeros((2, 6)), np.empty(33)
+    steps = normals.copy() if full else normals
+    sigma, shrink = cmaes._adapt(order, weights, np.array(rates), normals, steps, 0.1, np.full(6, -9.0), np.full(6, 9.0), mean, scales, paths, pulls, full)
+    shift = np.maximum(weights, 0) @ z[order]
+    step_path, shape_path = (np.sqrt(c * (2 - c) * rates.parents) * shift for c in (rates.step_path, rates.shape_path))
+    shrunk = np.where(weights[:, None] > 0, z[order], z[order] * 6**0.5 / np.linalg.norm(z[order], axis=1)[:, None])
+    change = rates.rank_one * (np.outer(shape_path, shape_path) - np.eye(6))
+    change += rates.rank_mu * (shrunk.T * weights @ shrunk - weights.sum() * np.eye(6))
+    np.testing.assert_allclose(mean, 0.1 * 18 * shift)
+    assert np.log(sigma / 0.1) == pytest.approx(rates.step_path / rates.damping * (np.linalg.norm(step_path) / 2.3506 - 1), abs=1e-3)
+    if full:
+        np.testing.assert_allclose(shrink * np.eye(6) + normals.T * pulls @ normals, np.eye(6) + change / 2)
+    else:
+        np.testing.assert_allclose(scales, np.exp(change.diagonal() / 2))
