@@ -15,8 +15,8 @@ from numba import njit, types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
-from lsgo.blocks import as_points, chunks, rows_that_fit, share_indices, take_rows, write_point
-from lsgo.compiled import Floats, Ints
+from lsgo.blocks import as_points, chunks, is_a_run, rows_that_fit, share_indices, take_rows, write_point
+from lsgo.compiled import Floats, Ints, aligned
 
 Backend = Callable[[Floats, Ints, Floats], Iterator[Floats]]
 
@@ -60,6 +60,9 @@ def as_value(result: Any) -> float:
 
 
 def as_values(result: Any, count: int) -> Floats:
+    """The values in an array of our own, since the objective may go on using the one that it returned."""
+    if type(result) is np.ndarray and result.shape == (count,) and result.dtype == np.float64:
+        return result.copy()
     if (reals := _as_reals(result)).size != count:
         raise TypeError(
             f"fun returned {_describe(result)} for {count} points: with vectorized=True (x has shape (n, S)) "
@@ -111,71 +114,71 @@ def _vectorized(objective: Objective, deadline: float) -> Backend:
     return answer
 
 
-Loop = Callable[[Floats, Ints, Floats, list[Any]], None]
-"""Appends a value for each row to a list, which therefore holds what was finished if it raises."""
+Loop = Callable[[Floats, Ints, Floats, Floats, Ints], None]
+"""`loop(context, indices, block, out, done)` fills `out`. Even if it raises, `done[0]` says how far."""
 
 
 def paced(loop: Loop, deadline: float, fewest_rows: int = 1) -> Backend:
     """Run a loop in pieces of about a tenth of a second, small enough to stay in the cache."""
-    size = fewest_rows
+    size, done = fewest_rows, np.zeros(1, np.int64)
 
     def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Floats]:
         nonlocal size
-        start, most_rows = 0, max(fewest_rows, _CACHED_FLOATS // context.size)
-        while start < len(block):
-            values: list[Any] = []
-            began = time.monotonic()
+        start, count = 0, len(block)
+        while start < count:
+            piece = (indices, block) if size >= count and not start else take_rows(indices, block, slice(start, start + size))
+            values, done[0], began = np.empty(len(piece[1])), 0, time.monotonic()
             try:
-                loop(context, *take_rows(indices, block, slice(start, start + size)), values)
+                loop(context, *piece, values, done)
             except BaseException:
-                yield np.array(values, np.float64)
+                yield values[: done[0]]
                 raise
             ended = time.monotonic()
             start += len(values)
             affordable = int(len(values) * _PIECE_SECONDS / (ended - began + 1e-9))
-            size = max(fewest_rows, min(2 * size, affordable, most_rows))
-            yield np.array(values, np.float64)
+            size = max(fewest_rows, min(2 * size, affordable, _CACHED_FLOATS // context.size))
+            yield values
             if ended > deadline:
                 return
 
     return answer
 
 
-def _python_loop(objective: Objective, context: Floats, indices: Ints, block: Floats, values: list[Any]) -> None:
+def _python_loop(objective: Objective, context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints) -> None:
     fun, args, _ = objective
-    for point in as_points(context, indices, block):
-        value = fun(point, *args)
-        values.append(value if isinstance(value, float) else as_value(value))
+    values = []
+    try:
+        for point in as_points(context, indices, block):
+            value = fun(point, *args) if args else fun(point)
+            values.append(value if isinstance(value, float) else as_value(value))
+    finally:
+        out[: len(values)], done[0] = values, len(values)
 
 
 def _compiled_loop(objective: Objective) -> Loop:
     """Python makes the first call, which checks the result; a compiled loop makes the rest if it can."""
-    fun: Any = objective.fun
-    checked, compiled = False, None
+    compiled, point = None, None
 
-    def loop(context: Floats, indices: Ints, block: Floats, values: list[Any]) -> None:
-        nonlocal checked, compiled
-        if compiled is None:
-            _python_loop(objective, context, indices, block, values)
-            if not checked:
-                checked, compiled = True, _try_compiling(fun, objective.args, context, indices, block)
+    def loop(context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints) -> None:
+        nonlocal compiled, point
+        if compiled:
+            compiled(context, indices, block, out, done, point, objective.args)
             return
-        out, done = np.empty(len(block)), np.zeros(1, np.int64)
-        try:
-            compiled(context, indices, block, np.empty(context.size), out, done, objective.args)
-        finally:
-            values.extend(out[: done[0]].tolist())
+        _python_loop(objective, context, indices, block, out, done)
+        if point is None:
+            point = aligned(context)
+            compiled = _try_compiling(objective.fun, context, indices, block[:0], out, done, point, objective.args)
 
     return loop
 
 
-def _try_compiling(fun: Any, args: tuple[Any, ...], context: Floats, indices: Ints, block: Floats) -> Any:
+def _try_compiling(fun: Any, *no_work: Any) -> Any:
     results = [signature.return_type for signature in fun.nopython_signatures]
     if not results or not all(isinstance(result, types.Float | types.Integer) for result in results):
         return None
     loop = _loop_around(fun)
     try:
-        loop(context, indices, block[:0], context, context[:0], np.zeros(1, np.int64), args)
+        loop(*no_work)
     except (NumbaError, TypeError, ValueError):
         return None
     return loop
@@ -186,9 +189,10 @@ def _loop_around(fun: Any) -> Any:
     """Numba cannot cache a kernel that calls a user's function, so this one is kept small."""
 
     @njit
-    def loop(context: Floats, indices: Ints, block: Floats, point: Floats, out: Floats, done: Ints, args: Any) -> None:
+    def loop(context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, point: Floats, args: Any) -> None:
+        run = is_a_run(indices)
         for row in range(block.shape[0]):
-            write_point(context, indices, block, row, point)
+            write_point(context, indices, block, row, run, point)
             out[row] = fun(point, *args)
             done[0] = row + 1
 

@@ -29,18 +29,33 @@ def index_row(indices: Ints, row: int) -> int:
 
 
 @hot_kernel
-def write_point(context: Floats, indices: Ints, block: Floats, row: int, point: Floats) -> None:
-    for i in range(context.size):
-        point[i] = context[i]
+def is_a_run(indices: Ints) -> bool:
+    """Whether all candidates share one stretch of consecutive variables, which can be copied in one go."""
+    consecutive = indices.shape[0] == 1 and indices.size > 0
+    for j in range(indices.shape[1]):
+        consecutive &= indices[0, j] == indices[0, 0] + j
+    return consecutive
+
+
+@hot_kernel
+def write_point(context: Floats, indices: Ints, block: Floats, row: int, run: bool, point: Floats) -> None:
     columns = indices[index_row(indices, row)]
-    for j in range(columns.size):
-        point[np.uint64(columns[j])] = block[row, j]
+    for i in range(0 if run and columns.size == context.size else context.size):
+        point[i] = context[i]
+    if run:
+        stretch = point[columns[0] :]
+        for j in range(columns.size):
+            stretch[j] = block[row, j]
+    else:
+        for j in range(columns.size):
+            point[np.uint64(columns[j])] = block[row, j]
 
 
 @hot_kernel
 def _write_points(context: Floats, indices: Ints, block: Floats, points: Floats) -> None:
+    run = is_a_run(indices)
     for row in range(block.shape[0]):
-        write_point(context, indices, block, row, points[row])
+        write_point(context, indices, block, row, run, points[row])
 
 
 def as_points(context: Floats, indices: Ints, block: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from lsgo.backends import Backend
-from lsgo.blocks import chunks, is_inside, rows_that_fit, take_rows, write_point
+from lsgo.blocks import chunks, is_a_run, is_inside, rows_that_fit, take_rows, write_point
 from lsgo.compiled import Floats, Ints, hot_kernel
 from lsgo.problem import Box
 
@@ -201,5 +201,5 @@ def _keep_best(
             history[improvements, 0], history[improvements, 1] = nfev + k + 1, value
             improvements += 1
     if best_row >= 0:
-        write_point(context, indices, block, best_row, best_x)
+        write_point(context, indices, block, best_row, is_a_run(indices), best_x)
     return improvements, best_value

@@ -165,10 +165,9 @@ def _pooled(submit: Callable[..., Any], width: int, deadline: float) -> Backend:
 
 
 def _mapped_loop(
-    mapper: Any, objective: Objective, context: Floats, indices: Ints, block: Floats, values: list[Any]
+    mapper: Any, objective: Objective, context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints
 ) -> None:
-    for value in mapper(objective, list(as_points(context, indices, block))):
-        values.append(value)
-    if len(values) != len(block):
-        values.clear()
+    for row, value in enumerate(mapper(objective, list(as_points(context, indices, block)))):
+        out[row], done[0] = value, row + 1
+    if done[0] != len(block):
         raise ValueError("workers(function, points) must return one value per point, in order, as map does")

@@ -32,7 +32,7 @@ class Packed(NamedTuple):
 
 BASE, START, SIZE, ROTATION, DISTORTED, STALE, TOUCHED = range(7)
 FIRST_SLOT, LAST_SLOT, TERM, TARGET = range(4)
-SHIFT, FACTOR, ASYMMETRY, WEIGHT, WANTED, KNOWN, SHIFTED, ROTATED, BENT, ENTRY, RIPPLE, VALUE = range(12)
+SHIFT, FACTOR, ASYMMETRY, WEIGHT, WANTED, KNOWN, SHIFTED, ROTATED, BENT, ENTRY, RIPPLE, VALUE, CONTEXT = range(13)
 
 
 def pack(terms: Sequence[Term]) -> Packed:
@@ -42,7 +42,8 @@ def pack(terms: Sequence[Term]) -> Packed:
     layout = np.zeros((7, len(terms)), np.int64)
     links = np.zeros((4, width), np.int64)
     links[FIRST_SLOT] = width
-    slots = np.zeros((12, width))
+    slots = np.zeros((13, width))
+    slots[CONTEXT] = np.nan
     rotations = [np.empty(0)]
     start = offset = 0
     for number, term in enumerate(terms):
@@ -95,9 +96,13 @@ def _refresh(layout: Ints, slots: Floats, rotations: Floats, term: int) -> None:
 
 
 @inline_kernel
-def _load_context(context: Floats, layout: Ints, links: Ints, wanted: Floats) -> None:
+def _load_context(context: Floats, layout: Ints, links: Ints, wanted: Floats, loaded: Floats) -> None:
+    differs = False
     for variable in range(context.size):
-        if context[variable] != wanted[np.uint64(links[FIRST_SLOT, variable])]:
+        differs |= context[variable] != loaded[variable]
+    for variable in range(context.size if differs else 0):
+        if context[variable] != loaded[variable]:
+            loaded[variable] = context[variable]
             for slot in (np.uint64(links[FIRST_SLOT, variable]), np.uint64(links[LAST_SLOT, variable])):
                 wanted[slot] = context[variable]
                 layout[STALE, np.uint64(links[TERM, slot])] = 1
@@ -121,11 +126,12 @@ def evaluate_terms(
     wanted, stale, touched, targets = slots[WANTED], layout[STALE], layout[TOUCHED], links[TARGET]
     if indices.size > context.size:
         return False
-    _load_context(context, layout, links, wanted)
-    count, shared, straight = 0, False, True
-    for column, variable in enumerate(indices):
+    for variable in indices:
         if not 0 <= variable < context.size:
             return False
+    _load_context(context, layout, links, wanted, slots[CONTEXT])
+    count, shared, straight = 0, False, True
+    for column, variable in enumerate(indices):
         targets[column] = links[FIRST_SLOT, variable]
         straight &= targets[column] == targets[0] + column
         shared |= targets[column] != links[LAST_SLOT, variable]
@@ -149,4 +155,8 @@ def evaluate_terms(
                     touched[count], count = term, count + 1
                 stale[term] = 0
         out[row] = total(slots[VALUE, : stale.size])
+    for variable in indices:
+        wanted[links[FIRST_SLOT, variable]] = wanted[links[LAST_SLOT, variable]] = context[variable]
+    for k in range(count):
+        stale[touched[k]] = 1
     return True

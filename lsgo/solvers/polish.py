@@ -10,7 +10,7 @@ from lsgo.solvers.lines import Lines, Optima
 
 LOWER, UPPER, RESOLUTION, LOW, HIGH, AIM, STEP, BEST, BEST_VALUE, INTERIOR = range(10)
 
-ROUNDS = 24
+ROUNDS = 40
 _WIDEST_STEP = 0.1  # of the line's length
 
 

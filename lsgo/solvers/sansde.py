@@ -4,10 +4,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsgo.compiled import Floats, aligned, hot_kernel, inline_kernel
 from lsgo.problem import Box
 from lsgo.stream import Stream, below, cauchy, coin, new_stream, normal, random_bits, uniform
+
+Coins = NDArray[np.uint32]
 
 # What is adapted. The two pairs of counters are indexed by the choice that a trial made.
 BEST_SHARE, NORMAL_SHARE, MEAN_CR, WEIGHTED_CR, WEIGHT = range(5)
@@ -31,9 +34,9 @@ def sansde(
     values = evaluate(members)
     trials, draws, adapted = aligned(members), np.empty((3, len(members))), new_adaptation(mean_cr)
     stream = new_stream(rng)
-    lower, upper = map(aligned, box)
+    lower, upper, coins = map(aligned, (*box, np.empty(members.shape[1], np.uint32)))
     for generation in range(generations):
-        propose(members, values, lower, upper, generation, adapted, stream, draws, trials)
+        propose(members, values, lower, upper, generation, adapted, stream, draws, coins, trials)
         select(members, values, trials, evaluate(trials), generation, draws, adapted)
     return values, float(adapted[MEAN_CR])
 
@@ -68,6 +71,7 @@ def propose(
     adapted: Floats,
     stream: Stream,
     draws: Floats,
+    coins: Coins,
     trials: Floats,
 ) -> None:
     """Fill `trials` by mutation, crossover and reflection, and `draws` with the choices made."""
@@ -91,24 +95,32 @@ def propose(
         r1, r2, r3, r4 = _four_distinct(stream, count)
         own, a, b, c, d, trial = members[i], members[r1], members[r2], members[r3], members[r4], trials[i]
         key, odds = np.uint32(random_bits(stream)), np.uint32(draws[CR, i] * 2.0**32)
+        _toss_coins(key, odds, below(stream, size), coins)
+        outside = False
         if uses_best:
             for j in range(size):
-                trial[j] = own[j] + scale * ((best[j] - own[j]) + (a[j] - b[j]) + (c[j] - d[j]))
+                kept = own[j]
+                mutant = kept + scale * ((best[j] - kept) + (a[j] - b[j]) + (c[j] - d[j]))
+                trial[j] = value = mutant if coins[j] <= odds else kept
+                outside |= not ((lower[j] <= value) & (value <= upper[j]))
         else:
             for j in range(size):
-                trial[j] = c[j] + scale * (a[j] - b[j])
-        forced = below(stream, size)
-        forced_value, crossed, outside = trial[forced], False, False
-        for j in range(size):
-            takes, mutant, kept = coin(key, j) < odds, trial[j], own[j]
-            trial[j] = value = mutant if takes else kept
-            crossed |= takes
-            outside |= not ((lower[j] <= value) & (value <= upper[j]))
-        if not crossed:
-            trial[forced] = forced_value
-        if outside or not crossed:
-            for j in range(size):
-                trial[j] = reflect(trial[j], lower[j], upper[j])
+                kept, mutant = own[j], c[j] + scale * (a[j] - b[j])
+                trial[j] = value = mutant if coins[j] <= odds else kept
+                outside |= not ((lower[j] <= value) & (value <= upper[j]))
+        for j in range(size if outside else 0):
+            trial[j] = reflect(trial[j], lower[j], upper[j])
+
+
+@inline_kernel
+def _toss_coins(key: np.uint32, odds: np.uint32, forced: int, coins: Coins) -> None:
+    """A coordinate crosses over where its coin is at most `odds`. If none is, the forced one's is made so."""
+    least = np.uint32(2**32 - 1)
+    for j in range(coins.size):
+        coins[j] = toss = coin(key, j)
+        least = min(least, toss)
+    if least > odds:
+        coins[forced] = 0
 
 
 @hot_kernel
