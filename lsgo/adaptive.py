@@ -19,7 +19,6 @@ from lsgo.solvers.part import Part
 
 _GROUPING_SHARE = 0.12
 _DROP = 1e3  # the change in |f| after which its noise is measured again
-TRACE = None
 
 
 def check_options(solvers: Collection[str] = tuple(SOLVERS)) -> None:
@@ -48,7 +47,9 @@ def adaptive(
     arms: list[Arm] = []
     while True:
         if found.context is not None and found.separable.size:
-            evaluator(evaluator.best_x, found.separable, evaluator.box.clip(found.context)[None, found.separable])
+            evaluator(
+                evaluator.best_x, found.separable, evaluator.box.clip(found.context)[None, found.separable]
+            )
         noise = measure_noise(evaluator, evaluator.best_x.copy(), rng, span=1e-14)
         arms = build_arms(evaluator, found, noise, rng, solvers, arms)
         if not arms:
@@ -75,7 +76,9 @@ def _group(evaluator: Evaluator, rng: np.random.Generator, known: Structure | No
     return structure
 
 
-def _take_turns(evaluator: Evaluator, arms: list[Arm], noise: Noise, rng: np.random.Generator) -> Iterator[Noise]:
+def _take_turns(
+    evaluator: Evaluator, arms: list[Arm], noise: Noise, rng: np.random.Generator
+) -> Iterator[Noise]:
     """Give turns for ever, and yield the current noise after each."""
     *_, weights, first_costs, rates = zip(*arms, strict=True)
     scheduler = Scheduler(weights, first_costs, rates, exploration_share(arms))
@@ -83,8 +86,14 @@ def _take_turns(evaluator: Evaluator, arms: list[Arm], noise: Noise, rng: np.ran
     measured_at, measured_when = evaluator.best_value, evaluator.nfev
     while True:
         before, began = evaluator.best_value, evaluator.nfev
-        if not abs(measured_at) / _DROP <= abs(before) <= abs(measured_at) * _DROP or began > 1.5 * measured_when + 1000:
-            old, noise = noise.tolerance(measured_at), measure_noise(evaluator, evaluator.best_x.copy(), rng, span=1e-14)
+        if (
+            not abs(measured_at) / _DROP <= abs(before) <= abs(measured_at) * _DROP
+            or began > 1.5 * measured_when + 1000
+        ):
+            old, noise = (
+                noise.tolerance(measured_at),
+                measure_noise(evaluator, evaluator.best_x.copy(), rng, span=1e-14),
+            )
             measured_at, measured_when = before, began
             if 100 * noise.tolerance(before) < old:  # what round-off hid may now be gained
                 scheduler.wake(local, old)
@@ -92,8 +101,6 @@ def _take_turns(evaluator: Evaluator, arms: list[Arm], noise: Noise, rng: np.ran
         arms[chosen].part.noise = noise
         promise = next(arms[chosen].turns)
         gain, cost = before - evaluator.best_value, max(1, evaluator.nfev - began)
-        arm = arms[chosen]
-        if TRACE is not None: TRACE.append((evaluator.nfev, arm.solver, arm.part.size, int(arm.part.variables[0]), scheduler._exploring, cost, gain, evaluator.best_value))
         gain = gain if gain > noise.tolerance(evaluator.best_value) else 0.0
         scheduler.report(chosen, gain if promise is None else promise, cost)
         scheduler.wake(near[chosen], gain / cost / 4)

@@ -29,11 +29,15 @@ def _budget(text: str) -> float | None:
 def _add_problem(parser: argparse.ArgumentParser, workers: int) -> None:
     # Without this, argparse takes -1e3 for an option.
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # type: ignore[attr-defined]
-    parser.add_argument("--bounds", nargs="+", help="for your own function: a CSV file, or LOWER UPPER with -n")
+    parser.add_argument(
+        "--bounds", nargs="+", help="for your own function: a CSV file, or LOWER UPPER with -n"
+    )
     parser.add_argument("-n", "--n", type=int, help="variables (the paper's functions: 1000)")
     parser.add_argument("-m", "--m", type=int, default=50, help="group size of the paper's functions (50)")
     parser.add_argument("--data", metavar="FOLDER", help="CEC data, in place of the cache")
-    parser.add_argument("--workers", type=int, default=workers, help=f"processes; -1 is all cores ({workers})")
+    parser.add_argument(
+        "--workers", type=int, default=workers, help=f"processes; -1 is all cores ({workers})"
+    )
     parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help="by default, in a terminal")
 
 
@@ -47,7 +51,12 @@ def _add_single_run(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--vectorized", action="store_true", help="the function takes shape (n, S)")
     parser.add_argument("--checkpoint", metavar="FILE", help="keep the run here; the same command resumes it")
     parser.add_argument(
-        "--set", type=_setting, action="append", default=[], metavar="NAME=NUMBER", help="a parameter of the grouping"
+        "--set",
+        type=_setting,
+        action="append",
+        default=[],
+        metavar="NAME=NUMBER",
+        help="a parameter of the grouping",
     )
     parser.add_argument("--json", action="store_true", help="print the whole result as JSON")
 
@@ -73,9 +82,13 @@ def build_parser() -> argparse.ArgumentParser:
 
     study = commands.add_parser("study", help="run functions × methods × budgets × seeds, resumably")
     study.add_argument("folder", help="where each finished run is saved")
-    study.add_argument("--functions", nargs="+", default=["general"], help=f"general, cec2010, cec2013; {_FUNCTION}")
+    study.add_argument(
+        "--functions", nargs="+", default=["general"], help=f"general, cec2010, cec2013; {_FUNCTION}"
+    )
     study.add_argument("--methods", nargs="+", default=PAPER_METHODS, help=f"{groupings} (the paper's seven)")
-    study.add_argument("--budgets", nargs="+", type=_budget, default=[3e6], help="'none' is grouping alone (3e6)")
+    study.add_argument(
+        "--budgets", nargs="+", type=_budget, default=[3e6], help="'none' is grouping alone (3e6)"
+    )
     study.add_argument("--seeds", type=int, default=5, help="how many (5)")
     study.add_argument("--target", type=float, help="stop each run at this value")
     _add_problem(study, workers=-1)
@@ -83,9 +96,13 @@ def build_parser() -> argparse.ArgumentParser:
     report = commands.add_parser("report", help="tables and plots from a study's folder")
     report.add_argument("folder")
     report.add_argument("--out", metavar="FOLDER", help="where the files go (FOLDER/report)")
-    report.add_argument("--at", nargs="+", type=float, default=[], help="also rank after these many evaluations")
+    report.add_argument(
+        "--at", nargs="+", type=float, default=[], help="also rank after these many evaluations"
+    )
     report.add_argument("--plots", action="store_true", help="also draw radar charts and convergence curves")
-    report.add_argument("--format", choices=("md", "csv", "tex"), default="md", help="what to print; all are written")
+    report.add_argument(
+        "--format", choices=("md", "csv", "tex"), default="md", help="what to print; all are written"
+    )
 
     data = commands.add_parser("data", help="fetch the CEC suites' data")
     data.add_argument("folder", nargs="?", help="where to put it (the user's cache)")

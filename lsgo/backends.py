@@ -36,7 +36,9 @@ class Objective(NamedTuple):
 
 
 def _describe(result: Any) -> str:
-    return f"an array of shape {result.shape}, {result.dtype}" if hasattr(result, "dtype") else f"{result!r:.60}"
+    return (
+        f"an array of shape {result.shape}, {result.dtype}" if hasattr(result, "dtype") else f"{result!r:.60}"
+    )
 
 
 def _as_reals(result: Any) -> Floats:
@@ -126,7 +128,11 @@ def paced(loop: Loop, deadline: float, fewest_rows: int = 1) -> Backend:
         nonlocal size
         start, count = 0, len(block)
         while start < count:
-            piece = (indices, block) if size >= count and not start else take_rows(indices, block, slice(start, start + size))
+            piece = (
+                (indices, block)
+                if size >= count and not start
+                else take_rows(indices, block, slice(start, start + size))
+            )
             values, done[0], began = np.empty(len(piece[1])), 0, time.monotonic()
             try:
                 loop(context, *piece, values, done)
@@ -144,7 +150,9 @@ def paced(loop: Loop, deadline: float, fewest_rows: int = 1) -> Backend:
     return answer
 
 
-def _python_loop(objective: Objective, context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints) -> None:
+def _python_loop(
+    objective: Objective, context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints
+) -> None:
     fun, args, _ = objective
     values = []
     try:
@@ -167,7 +175,9 @@ def _compiled_loop(objective: Objective) -> Loop:
         _python_loop(objective, context, indices, block, out, done)
         if point is None:
             point = aligned(context)
-            compiled = _try_compiling(objective.fun, context, indices, block[:0], out, done, point, objective.args)
+            compiled = _try_compiling(
+                objective.fun, context, indices, block[:0], out, done, point, objective.args
+            )
 
     return loop
 
@@ -189,7 +199,9 @@ def _loop_around(fun: Any) -> Any:
     """Numba cannot cache a kernel that calls a user's function, so this one is kept small."""
 
     @njit
-    def loop(context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, point: Floats, args: Any) -> None:
+    def loop(
+        context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, point: Floats, args: Any
+    ) -> None:
         run = is_a_run(indices)
         for row in range(block.shape[0]):
             write_point(context, indices, block, row, run, point)

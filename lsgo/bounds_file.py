@@ -17,6 +17,7 @@ _UPPER = {"upper", "up", "high", "hi", "ub", "max", "maximum", "upperbound", "xm
 _NUMBER = re.compile(r"[+-]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)", re.IGNORECASE)
 _MISSING = re.compile(r"n/?a|none|null|tbd|#\w.*[!?a]|[-?]+", re.IGNORECASE)
 _SEPARATORS = (";", "\t", "|", ",", " ")
+_COMMA_CURE = "with decimal commas, separate cells by semicolons"
 
 
 class _Row(NamedTuple):
@@ -69,7 +70,10 @@ def _split(text: str) -> tuple[str, list[_Row]]:
 
     def rows_by(separator: str) -> list[_Row]:
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        rows = (_Row(0, [cell.strip().strip("'") for cell in cells])._replace(line=reader.line_num) for cells in reader)
+        rows = (
+            _Row(0, [cell.strip().strip("'") for cell in cells])._replace(line=reader.line_num)
+            for cells in reader
+        )
         return [row for row in rows if any(row.cells)]
 
     choices = [(separator, rows_by(separator)) for separator in _SEPARATORS]
@@ -89,13 +93,13 @@ def _words(cell: str) -> set[str]:
 
 def _named_columns(heading: list[_Row], data: list[_Row]) -> list[int] | None:
     for header in reversed(heading):
-        lower, upper = ([k for k, cell in enumerate(header.cells) if _words(cell) & names] for names in (_LOWER, _UPPER))
+        lower, upper = (
+            [k for k, cell in enumerate(header.cells) if _words(cell) & names] for names in (_LOWER, _UPPER)
+        )
         if len(lower) == len(upper) == 1 and lower != upper:
             for row in data:
                 if any(row.cells[len(header.cells) :]):
-                    raise ValueError(
-                        f"line {row.line} has more cells than the header: with decimal commas, separate cells by semicolons"
-                    )
+                    raise ValueError(f"line {row.line} has more cells than the header: {_COMMA_CURE}")
             return lower + upper
     return None
 
@@ -103,13 +107,15 @@ def _named_columns(heading: list[_Row], data: list[_Row]) -> list[int] | None:
 def _guessed_columns(data: list[_Row]) -> list[int]:
     columns = data[0].numeric
     firsts = [row.cell(columns[0]) for row in data]
-    if len(columns) == 3 and len(data) > 1 and any(firsts == [str(k + start) for k in range(len(data))] for start in (0, 1)):
-        return columns[1:]  # the first column numbers the rows
+    numbers_the_rows = any(firsts == [str(k + start) for k in range(len(data))] for start in (0, 1))
+    if len(columns) == 3 and len(data) > 1 and numbers_the_rows:
+        return columns[1:]
     for row in data:
-        if sum(bool(cell) and not re.search(r"[^\W\d]", cell) or k in row.numeric for k, cell in enumerate(row.cells)) > 2:
+        without_letters = {k for k, cell in enumerate(row.cells) if cell and not re.search(r"[^\W\d]", cell)}
+        if len(without_letters.union(row.numeric)) > 2:
             raise ValueError(
-                f"line {row.line} holds more than two numbers, so it is unclear which are the bounds: give each "
-                "variable a row, under a header with 'lower' and 'upper' (with decimal commas, separate cells by semicolons)"
+                f"line {row.line} holds more than two numbers, so it is unclear which are the bounds: "
+                f"give each variable a row, under a header with 'lower' and 'upper' ({_COMMA_CURE})"
             )
     return columns
 
@@ -117,7 +123,9 @@ def _guessed_columns(data: list[_Row]) -> list[int]:
 def _refuse_strays(heading: list[_Row], data: list[_Row], columns: list[int]) -> None:
     """A row that would be skipped or misread without a word."""
     for row in heading:
-        if any(_NUMBER.fullmatch(row.cell(column)) or _MISSING.fullmatch(row.cell(column)) for column in columns):
+        if any(
+            _NUMBER.fullmatch(row.cell(column)) or _MISSING.fullmatch(row.cell(column)) for column in columns
+        ):
             raise ValueError(f"line {row.line} is neither a title nor two bounds: complete it or remove it")
     labels = [{cell.lower() for cell in row.cells} for row in data]
     if len(data) == 2 and labels[0] & _LOWER and labels[1] & _UPPER:
@@ -135,11 +143,16 @@ def _numbers(cells: list[tuple[int, str]], separator: str) -> list[float]:
     whole = [reading for reading in readings if None not in reading]
     if not whole:
         line, text = cells[max(reading.index(None) for reading in readings)]
-        raise ValueError(f"line {line} has {text!r}, but earlier lines use the other decimal mark: use one throughout")
+        raise ValueError(
+            f"line {line} has {text!r}, but earlier lines use the other decimal mark: use one throughout"
+        )
     for (line, text), one, other in zip(cells, whole[0], whole[-1], strict=True):
         # Where commas or spaces separate cells, a point is a decimal point.
         if str(one) != str(other) and ("," in text or separator not in ", "):
-            raise ValueError(f"line {line} has {text!r}, which may be {one:g} or {other:g}: write it as {one:e} or {other:e}")
+            raise ValueError(
+                f"line {line} has {text!r}, which may be {one:g} or {other:g}: "
+                f"write it as {one:e} or {other:e}"
+            )
     return [value for value in whole[0] if value is not None]
 
 

@@ -42,7 +42,7 @@ class Diverged(BaseException):
 
 
 class Checkpoint:
-    """Opens the file at `path`, or starts it. `settings` holds all that decides which points are asked for."""
+    """Opens the file at `path`, or starts it. `settings` holds all that decides which points are tried."""
 
     def __init__(
         self, path: PathLike, objective: Objective, box: Box, settings: dict[str, Any], seed: int, maxfev: int
@@ -145,7 +145,7 @@ class Checkpoint:
             self.save(self.origin)
         except OSError as error:
             raise CheckpointError(
-                f"checkpoint {self.path} cannot be written ({error.strerror}): choose a path in a writable folder"
+                f"checkpoint {self.path} cannot be written ({error.strerror}): choose a writable folder"
             ) from None
 
     def _refusal(self, cause: str, cure: str = "choose another path, or delete the file") -> CheckpointError:
@@ -174,9 +174,13 @@ class Checkpoint:
             raise self._refusal("is from a problem with other bounds")
         for name, stored in header["settings"].items():
             if stored != self._settings.get(name):
-                raise self._refusal(f"was made with another setting of {name}", "repeat that call, or choose another path")
+                raise self._refusal(
+                    f"was made with another setting of {name}", "repeat that call, or choose another path"
+                )
         if maxfev < header["nfev"]:
-            raise self._refusal(f"already holds {header['nfev']} evaluations", "raise maxfev to at least that")
+            raise self._refusal(
+                f"already holds {header['nfev']} evaluations", "raise maxfev to at least that"
+            )
         self._witness = arrays["witness"]
         if header["objective"] != self._fingerprint and not self._agrees_with_witness(objective):
             raise self._refusal("is from another objective (fun or args)")
@@ -189,7 +193,8 @@ class Checkpoint:
         if maxfev != self._budgets[-1][1]:
             self._budgets.append((origin_nfev + arrays["values"].size, maxfev))
         self.decomposition, self.inherited = (
-            header[name] and Decomposition.from_dict(header[name]) for name in ("decomposition", "origin_decomposition")
+            header[name] and Decomposition.from_dict(header[name])
+            for name in ("decomposition", "origin_decomposition")
         )
 
     def _agrees_with_witness(self, objective: Objective) -> bool:

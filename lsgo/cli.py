@@ -59,10 +59,14 @@ def _own_bounds(arguments: Namespace, function: Any) -> Any:
         raise ValueError("your own function needs --bounds: a CSV file, or LOWER UPPER together with -n")
     if len(arguments.bounds) == 1:
         if not Path(arguments.bounds[0]).exists():
-            raise ValueError(f"--bounds {arguments.bounds[0]} is no file: give a CSV file, or LOWER UPPER with -n")
+            raise ValueError(
+                f"--bounds {arguments.bounds[0]} is no file: give a CSV file, or LOWER UPPER with -n"
+            )
         bounds = read_bounds(arguments.bounds[0])
         if arguments.n not in (None, len(bounds)):
-            raise ValueError(f"-n is {arguments.n}, but the --bounds file has {len(bounds)} rows: leave -n out")
+            raise ValueError(
+                f"-n is {arguments.n}, but the --bounds file has {len(bounds)} rows: leave -n out"
+            )
         return bounds
     if arguments.n is None:
         raise ValueError("--bounds LOWER UPPER needs -n, the number of variables")
@@ -77,7 +81,9 @@ def _problem(arguments: Namespace) -> tuple[Any, Any]:
     if names_own_function(arguments.function):
         function = load_function(arguments.function)
         return function, _own_bounds(arguments, function)
-    function = benchmarks.by_name(arguments.function, _paper_size(arguments), arguments.m, arguments.instance, arguments.data)
+    function = benchmarks.by_name(
+        arguments.function, _paper_size(arguments), arguments.m, arguments.instance, arguments.data
+    )
     if arguments.n not in (None, function.n):
         raise ValueError(f"{function.name} has {function.n} variables: leave -n out")
     arguments.n = function.n
@@ -92,7 +98,9 @@ def _named(name: str | None) -> Any:
 
 def _shared_keywords(arguments: Namespace) -> dict[str, Any]:
     for flag in ("save", "plot"):  # before the run, which may take days
-        if (path := getattr(arguments, flag, None)) and (Path(path).is_dir() or not Path(path).parent.is_dir()):
+        if (path := getattr(arguments, flag, None)) and (
+            Path(path).is_dir() or not Path(path).parent.is_dir()
+        ):
             raise ValueError(f"--{flag} {path} cannot be written: name a file in a folder that exists")
     names = ("maxfev", "maxtime", "vectorized", "workers", "progress", "checkpoint")
     return {name: getattr(arguments, name) for name in names} | {"rng": arguments.seed}
@@ -118,7 +126,9 @@ def _show_result(result: Any, seconds: float, arguments: Namespace) -> None:
     found = result.decomposition
     if arguments.json:
         content = {name: result[name] for name in ("fun", "nfev", "success", "message")}
-        _print_json(content | {"seconds": seconds, "x": result.x.tolist(), "decomposition": found and found.to_dict()})
+        _print_json(
+            content | {"seconds": seconds, "x": result.x.tolist(), "decomposition": found and found.to_dict()}
+        )
     else:
         print(f"groups       {found}\nbest value   {result.fun:.10g}\nevaluations  {result.nfev:,}")
         print(f"time         {seconds:.1f} s\n" * math.isfinite(seconds) + result.message)
@@ -128,13 +138,22 @@ def _show_result(result: Any, seconds: float, arguments: Namespace) -> None:
 
 def _print_json(content: dict[str, Any]) -> None:
     """Standard JSON has no NaN, so null stands for it."""
-    finite = {key: None if isinstance(value, float) and not math.isfinite(value) else value for key, value in content.items()}
+    finite = {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in content.items()
+    }
     print(json.dumps(finite))
 
 
 def _decompose(arguments: Namespace) -> None:
     function, bounds = _problem(arguments)
-    found = decompose(function, bounds, method=_named(arguments.method), options=dict(arguments.set), **_shared_keywords(arguments))
+    found = decompose(
+        function,
+        bounds,
+        method=_named(arguments.method),
+        options=dict(arguments.set),
+        **_shared_keywords(arguments),
+    )
     ideal = getattr(function, "decomposition", None)
     scores = {"rho1": study.rho1(ideal, found), "rho2": study.rho2(ideal, found)} if ideal else {}
     if arguments.json:
@@ -142,7 +161,9 @@ def _decompose(arguments: Namespace) -> None:
     else:
         print(found)
         for group in found.groups[:20]:
-            print(f"  {len(group):>5} variables: {' '.join(map(str, group[:12]))}{' ...' * (len(group) > 12)}")
+            print(
+                f"  {len(group):>5} variables: {' '.join(map(str, group[:12]))}{' ...' * (len(group) > 12)}"
+            )
         for name, score in scores.items():
             if math.isfinite(score):
                 print(f"{name} {score:.2f}")

@@ -20,7 +20,9 @@ from lsgo.solvers.tlpr import tlpr
 _DROP = 100.0  # the fall in |f| after which round-off lets the separable variables gain digits
 
 
-def check_options(population: int = 50, generations: int = 100, chunk: int | None = None) -> tuple[int, int, int]:
+def check_options(
+    population: int = 50, generations: int = 100, chunk: int | None = None
+) -> tuple[int, int, int]:
     return (
         as_count("population", population, 4),
         as_count("generations", generations),
@@ -76,7 +78,12 @@ def decc(
 
 
 def _settle(
-    evaluator: Evaluator, context: Floats, value: float, variables: Ints, rng: np.random.Generator, locate: bool = False
+    evaluator: Evaluator,
+    context: Floats,
+    value: float,
+    variables: Ints,
+    rng: np.random.Generator,
+    locate: bool = False,
 ) -> float:
     """Polish the separable variables for as long as each pass takes f far enough down to allow another."""
     noise, before = Noise(), math.inf

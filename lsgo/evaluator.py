@@ -129,7 +129,11 @@ class Evaluator:
     def _checked(self, context: Floats, indices: Ints, block: Floats) -> tuple[Floats, Ints, Floats]:
         context, block = np.ascontiguousarray(context, np.float64), np.ascontiguousarray(block, np.float64)
         indices = np.ascontiguousarray(indices, np.int64)
-        if context.shape != self.best_x.shape or block.ndim != 2 or indices.shape not in (block.shape[1:], block.shape):
+        if (
+            context.shape != self.best_x.shape
+            or block.ndim != 2
+            or indices.shape not in (block.shape[1:], block.shape)
+        ):
             raise ValueError("give the evaluator a whole context, and a block with a column for each index")
         if not is_inside(context, np.atleast_2d(indices), block, *self.box):
             raise ValueError("a candidate lies outside the bounds: clip it with evaluator.box.clip")
@@ -148,7 +152,11 @@ class Evaluator:
             if known.size:
                 done = replayed = self._record(context, indices, block, values, 0, known)
         if done < allowed:
-            asked = (indices, block) if allowed - done == len(block) else take_rows(indices, block, slice(done, allowed))
+            asked = (
+                (indices, block)
+                if allowed - done == len(block)
+                else take_rows(indices, block, slice(done, allowed))
+            )
             pieces = self._backend(context, *asked)
             while (piece := self._as_caller(next, pieces, None)) is not None:
                 start, done = done, self._record(context, indices, block, values, done, piece)
@@ -165,13 +173,24 @@ class Evaluator:
         if done < len(block):
             raise RunEnded
 
-    def _record(self, context: Floats, indices: Ints, block: Floats, values: Floats, start: int, piece: Floats) -> int:
+    def _record(
+        self, context: Floats, indices: Ints, block: Floats, values: Floats, start: int, piece: Floats
+    ) -> int:
         if not self.nfev and piece.size:
             self.first_value = float(piece[0])
         if self._improvements + len(piece) > len(self._history):
             self._history = np.concatenate([self._history, np.empty_like(self._history)])
         self._improvements, self.best_value = _keep_best(
-            context, indices, block, values, start, piece, self.nfev, self.best_x, self._history, self._improvements
+            context,
+            indices,
+            block,
+            values,
+            start,
+            piece,
+            self.nfev,
+            self.best_x,
+            self._history,
+            self._improvements,
         )
         self.nfev += len(piece)
         for report in self.on_progress:

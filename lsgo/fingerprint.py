@@ -49,7 +49,9 @@ def _members(thing: Any) -> list[Any]:
         return [thing.__func__, thing.__self__]
     if isinstance(thing, types.FunctionType):
         used = [thing.__globals__.get(name) for name in thing.__code__.co_names]
-        own = [each for each in used if not callable(each) or getattr(each, "__module__", "") == thing.__module__]
+        own = [
+            each for each in used if not callable(each) or getattr(each, "__module__", "") == thing.__module__
+        ]
         for cell in thing.__closure__ or ():
             with suppress(ValueError):  # a cell may be empty
                 own.append(cell.cell_contents)

@@ -36,7 +36,9 @@ def _from_module(name: str) -> ModuleType:
     except ModuleNotFoundError as error:
         if not name.startswith(error.name or ""):
             raise
-        raise ValueError(f"there is no module {name!r}: install it, or write path/to/file.py:function") from None
+        raise ValueError(
+            f"there is no module {name!r}: install it, or write path/to/file.py:function"
+        ) from None
 
 
 def _from_file(path: Path) -> ModuleType:

@@ -59,7 +59,8 @@ def minimize(
         x0: a starting point. It is evaluated first.
         maxfev: the budget of evaluations, grouping included. By default 3000·n.
         target: stop once a value is this low.
-        method: "auto", "decc" for the paper's round-robin SaNSDE, or a function `(evaluator, decomposition, rng)`.
+        method: "auto", "decc" for the paper's round-robin SaNSDE, or a function
+            `(evaluator, decomposition, rng)`.
         grouping: a name known to `decompose`, a `Decomposition`, a list of index lists, or a function
             `(evaluator, rng)` that returns either. By default "svg" with "decc", and otherwise "auto".
         rng: a seed or a `numpy.random.Generator`.
@@ -84,7 +85,9 @@ def minimize(
         check_options(**options)
     if grouping is None:
         grouping = "svg" if method == "decc" else "auto"
-    group, description = _grouping_stage("grouping", grouping, "grouping_options", grouping_options, box.lower.size)
+    group, description = _grouping_stage(
+        "grouping", grouping, "grouping_options", grouping_options, box.lower.size
+    )
     run = Run(
         fun,
         box,
@@ -106,17 +109,26 @@ def minimize(
         evaluator.trusted = True
         if evaluator.x0 is not None or not box.free.size:
             evaluator.value(evaluator.best_x.copy())
-        if box.free.size and method == "auto" and isinstance(grouping, str) and grouping == "auto" and not run.inherited:
+        if (
+            box.free.size
+            and method == "auto"
+            and isinstance(grouping, str)
+            and grouping == "auto"
+            and not run.inherited
+        ):
             # The default groups as it goes, as far as the budget bears.
             report = functools.partial(setattr, run, "decomposition")
-            optimise(evaluator, None, generator, report, **options, **(grouping_options or {}))
+            optimise(evaluator, None, generator, report, **options)
             return
         found = _decompose(run, group, generator)
         evaluator.stage, evaluator.trusted = "optimising", not callable(method)
         if box.free.size:
             optimise(evaluator, found, generator, **options)
 
-    run.execute(stages, {"call": "minimize", "method": f"{_label(method)} {_digest(options)}", "grouping": description})
+    run.execute(
+        stages,
+        {"call": "minimize", "method": f"{_label(method)} {_digest(options)}", "grouping": description},
+    )
     if run.decomposition is None:
         run.decomposition = _unknown(run.evaluator, _label(grouping))
     return run.result()
@@ -202,7 +214,11 @@ def _grouping_stage(name: str, grouping: Any, options_name: str, options: Any, n
 
 
 def _run_method(
-    method: Callable[..., Any], options: dict[str, Any], label: str, evaluator: Evaluator, generator: np.random.Generator
+    method: Callable[..., Any],
+    options: dict[str, Any],
+    label: str,
+    evaluator: Evaluator,
+    generator: np.random.Generator,
 ) -> Decomposition:
     start, n = evaluator.nfev, evaluator.everything.size
     evaluator.trusted = method in METHODS.values()
@@ -226,7 +242,9 @@ def _as_decomposition(groups: Any, n: int, **fields: Any) -> Decomposition:
 
 
 def _unknown(evaluator: Evaluator, label: str) -> Decomposition:
-    return Decomposition.from_groups([evaluator.box.free], evaluator.everything.size, method=label, complete=False)
+    return Decomposition.from_groups(
+        [evaluator.box.free], evaluator.everything.size, method=label, complete=False
+    )
 
 
 def _label(method: Any) -> str:

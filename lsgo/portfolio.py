@@ -52,7 +52,12 @@ class Arm(NamedTuple):
 
 
 def build_arms(
-    evaluator: Evaluator, found: Decomposition, noise: Noise, rng: np.random.Generator, solvers: Collection[str], earlier: Collection[Arm] = ()
+    evaluator: Evaluator,
+    found: Decomposition,
+    noise: Noise,
+    rng: np.random.Generator,
+    solvers: Collection[str],
+    earlier: Collection[Arm] = (),
 ) -> list[Arm]:
     """Arms on a part that an earlier decomposition had too go on where they were."""
     kept, arms = defaultdict[tuple[bool, bool, bytes], list[Arm]](list), []
@@ -68,7 +73,9 @@ def build_arms(
             kind = "rugged" if part.rugged else "smooth"
         for name, claim in _CLAIMS[kind].items():
             first_cost = axes.first_turn_cost(part.size) if name == "axes" else part.size
-            if name in solvers and (name != "axes" or (part.size <= axes.MOST_VARIABLES and 2 * first_cost < part.budget)):
+            if name in solvers and (
+                name != "axes" or (part.size <= axes.MOST_VARIABLES and 2 * first_cost < part.budget)
+            ):
                 rate = math.inf if name in _TRIED_AT_ONCE.get(kind, ()) else 0.0
                 arms.append(Arm(name, kind, part, SOLVERS[name](part), claim * part.size, first_cost, rate))
     return arms
@@ -98,7 +105,7 @@ def local_arms(arms: Sequence[Arm]) -> Ints:
 
 
 def neighbours(arms: Sequence[Arm]) -> list[Ints]:
-    """For each arm, the local solvers that its gain may give new work: on its part, or on pieces that overlap it."""
+    """For each arm, the local solvers that its gain may give work: on its part, or on overlapping pieces."""
     on_part, on_variable = defaultdict[Part, set[int]](set), defaultdict[int, set[int]](set)
     for k, arm in enumerate(arms):
         if arm.solver in _LOCAL:

@@ -53,8 +53,12 @@ class Run:
         if not callable(fun):
             raise TypeError(f"fun must be a function of a point, not {fun!r:.60}")
         if not (callback is None or callable(callback)):
-            raise TypeError(f"callback must be a function of the intermediate result, or None, not {callback!r}")
-        self._objective = Objective(fun, tuple(args) if isinstance(args, tuple | list) else (args,), bool(vectorized))
+            raise TypeError(
+                f"callback must be a function of the intermediate result, or None, not {callback!r}"
+            )
+        self._objective = Objective(
+            fun, tuple(args) if isinstance(args, tuple | list) else (args,), bool(vectorized)
+        )
         self._box, self._x0, self._maxfev = box, as_start(x0, box), as_count("maxfev", maxfev)
         self._maxtime = math.inf if maxtime is None else as_real("maxtime", maxtime, 0)
         self._target = -math.inf if target is None else as_real("target", target)
@@ -74,14 +78,16 @@ class Run:
         if self._checkpoint:
             self._checkpoint.decomposition = found
 
-    def execute(self, stages: Callable[[np.random.Generator], None], settings: dict[str, Any]) -> None:
+    def execute(self, stages: Callable[[np.random.Generator], Any], settings: dict[str, Any]) -> None:
         """Run the stages to their end, or to the run's. An exception leaves with the result so far."""
         deadline = time.monotonic() + self._maxtime
         with ExitStack() as stack:
             backend = stack.enter_context(open_backend(self._objective, self._workers, deadline))
             if self._path is not None:
                 settings |= {"x0": fingerprint(self._x0), "rng": self._seed if self._seeded else None}
-                self._checkpoint = Checkpoint(self._path, self._objective, self._box, settings, self._seed, self._maxfev)
+                self._checkpoint = Checkpoint(
+                    self._path, self._objective, self._box, settings, self._seed, self._maxfev
+                )
             evaluator = self.evaluator = Evaluator(
                 backend,
                 self._box,
@@ -94,7 +100,9 @@ class Run:
             if self._callback:
                 evaluator.should_stop = self._callback_stops
             if wants_bar(self._progress):
-                stack.enter_context(progress_bar(evaluator, None if self._maxfev == UNLIMITED else self._maxfev))
+                stack.enter_context(
+                    progress_bar(evaluator, None if self._maxfev == UNLIMITED else self._maxfev)
+                )
             if checkpoint := self._checkpoint:
                 stack.callback(lambda: checkpoint.save(evaluator.standing))
             try:
@@ -104,7 +112,7 @@ class Run:
                 self._attach_result(error)
                 raise
 
-    def _replay_and_continue(self, stages: Callable[[np.random.Generator], None]) -> None:
+    def _replay_and_continue(self, stages: Callable[[np.random.Generator], Any]) -> None:
         checkpoint, evaluator = self._checkpoint, self.evaluator
         stored = checkpoint.decomposition if checkpoint else None
         if checkpoint and checkpoint.origin.nfev:
@@ -119,8 +127,8 @@ class Run:
         except Diverged:
             assert checkpoint is not None
             warnings.warn(
-                f"checkpoint {checkpoint.path} cannot be replayed exactly, as happens after a change of lsgo's "
-                "version or of the processor: the run goes on from its best point and its decomposition",
+                f"checkpoint {checkpoint.path} cannot be replayed exactly, as happens after a change of "
+                "lsgo's version or of the processor: the run goes on from its best point and decomposition",
                 stacklevel=4,
             )
             checkpoint.abandon_log(stored)
@@ -160,7 +168,8 @@ class Run:
             history = np.vstack([history, [nfev, value]])
         if not math.isfinite(value):
             value, success = self.evaluator.first_value, False
-            message = f"fun was NaN or infinite at all {nfev} points tried: check it, or pass an x0 where it is finite."
+            message = f"fun was NaN or infinite at all {nfev} points tried: "
+            message += "check it, or pass an x0 where it is finite."
         return OptimizeResult(
             x=x,
             fun=value,

@@ -18,7 +18,11 @@ class Scheduler:
     """
 
     def __init__(
-        self, weights: Sequence[float], first_costs: Sequence[float], rates: Sequence[float], exploration: float
+        self,
+        weights: Sequence[float],
+        first_costs: Sequence[float],
+        rates: Sequence[float],
+        exploration: float,
     ) -> None:
         self.weights, self.exploration = np.array(weights, np.float64), exploration
         self.rates = np.array(rates, np.float64)

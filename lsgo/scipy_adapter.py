@@ -22,17 +22,21 @@ def scipy_method(
     callback: Callable[..., Any] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Pass this as `method=`. SciPy's `options` are the keywords of `lsgo.minimize`, and `disp` is `progress`."""
+    """Pass this as `method=`. SciPy's `options` are the keywords of `minimize`, and `disp` is `progress`."""
     if bounds is None:
         raise ValueError("lsgo needs bounds: pass a finite (lower, upper) pair for each variable")
     if constraints:
         raise ValueError("lsgo takes no constraints but bounds: add a penalty to fun instead")
     if unused := [name for name in (*_DERIVATIVES, "tol") if options.pop(name, None) is not None]:
-        warnings.warn(f"lsgo does not use {', '.join(unused)}; options maxfev and target end a run", stacklevel=3)
+        warnings.warn(
+            f"lsgo does not use {', '.join(unused)}; options maxfev and target end a run", stacklevel=3
+        )
     if "disp" in options:
         options.setdefault("progress", options.pop("disp"))
     if unknown := options.keys() - inspect.signature(minimize).parameters.keys():
-        raise ValueError(f"options has the unknown key {min(unknown)!r}: use keywords of lsgo.minimize, such as maxfev")
+        raise ValueError(
+            f"options has the unknown key {min(unknown)!r}: use keywords of lsgo.minimize, such as maxfev"
+        )
     if isinstance(bounds, Bounds):
         bounds = Bounds(*np.broadcast_arrays(bounds.lb, bounds.ub, x0)[:2])
     return minimize(fun, bounds, args=args, x0=x0, callback=_as_callback(callback), **options)

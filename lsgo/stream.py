@@ -56,7 +56,7 @@ def cauchy(stream: Stream) -> float:
 
 @inline_kernel
 def coin(key: np.uint32, coordinate: int) -> np.uint32:
-    """32 random bits as a hash of the coordinate. It carries no state, so a loop over coordinates vectorises."""
+    """32 random bits as a hash of the coordinate. It has no state, so a loop over coordinates vectorises."""
     bits = np.uint32(key + np.uint32(coordinate) * np.uint32(0x9E3779B9))
     bits = np.uint32((bits ^ (bits >> np.uint32(16))) * np.uint32(0x21F0AAAD))
     return np.uint32((bits ^ (bits >> np.uint32(15))) * np.uint32(0x735A2D97))

@@ -31,7 +31,9 @@ def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         double = operands[0].type
         function_type = ir.FunctionType(double, [double] * 3)
-        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [double], function_type), operands)
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.fmuladd", [double], function_type), operands
+        )
 
     return float64(float64, float64, float64), generate
 

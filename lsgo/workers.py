@@ -25,7 +25,11 @@ _Answer = tuple[Floats, BaseException | None]
 
 def worker_count(workers: Any) -> int:
     """Read `workers` as a count, where -1 means every core."""
-    if isinstance(workers, bool) or not isinstance(workers, numbers.Integral) or not (workers == -1 or int(workers) > 0):
+    if (
+        isinstance(workers, bool)
+        or not isinstance(workers, numbers.Integral)
+        or not (workers == -1 or int(workers) > 0)
+    ):
         raise ValueError(f"workers must be a count of at least 1, or -1 for all cores, not {workers!r}")
     if workers == -1:
         from loky import cpu_count
@@ -117,7 +121,7 @@ def _answer(objective: Objective, context: Floats, indices: Ints, block: Floats)
     """One task. An exception travels back beside the values that came before it."""
     pieces, failure = [np.empty(0)], None
     # Some transports hand over read-only arrays, for which every kernel would compile anew.
-    arrays = [np.require(array, requirements="CW") for array in (context, indices, block)]
+    arrays: list[Any] = [np.require(array, requirements=("C", "W")) for array in (context, indices, block)]
     try:
         for piece in local_backend(objective, math.inf, compile_loop=False)(*arrays):
             pieces.append(piece)

@@ -82,7 +82,7 @@ def _oscillator_cost(controls: Floats) -> float:
 
 
 def dispatch(units: int = 160) -> Problem:
-    """Economic dispatch with valve-point loading, on a generated fleet. Unmet demand is bought at a rising price."""
+    """Economic dispatch with valve-point loading, on a generated fleet. A mismatch with demand is charged."""
     rng = np.random.default_rng(0)
     least = rng.uniform(10, 250, units)
     most = least + rng.uniform(70, 320, units)

@@ -37,14 +37,19 @@ def main() -> None:
         for each in BUDGETS:
             ours = run_study(arguments.folder, problem, "auto", each * n, **common)
             values = np.reshape([record.value_at(each * n) for record in theirs], (SEEDS, -1))
-            rows[each][problem.name] = np.median(np.column_stack([[record.fun for record in ours], values]), axis=0)
+            rows[each][problem.name] = np.median(
+                np.column_stack([[record.fun for record in ours], values]), axis=0
+            )
     names = ["lsgo", *(rival.name for rival in RIVALS)]
     for each, table in rows.items():
         print(f"\n| {each}·n evaluations | {' | '.join(names)} |\n|---{'|--:' * len(names)}|")
         for name, medians in table.items():
             ranks = tied_ranks(medians)
             digits = 3 if name.startswith("COCO") else 9
-            cells = [f"**{v:.{digits}g}**" if r == ranks.min() else f"{v:.{digits}g}" for v, r in zip(medians, ranks, strict=True)]
+            cells = [
+                f"**{v:.{digits}g}**" if r == ranks.min() else f"{v:.{digits}g}"
+                for v, r in zip(medians, ranks, strict=True)
+            ]
             print(f"| {name} | {' | '.join(cells)} |")
         mean_ranks = np.mean([tied_ranks(medians) for medians in table.values()], axis=0)
         print(f"| mean rank | {' | '.join(f'{rank:.2f}' for rank in mean_ranks)} |")

@@ -52,20 +52,28 @@ class _PygmoProblem:
 
 def pygmo_sade() -> int:
     population = pygmo.population(_PygmoProblem(), POPULATION, seed=1)
-    return pygmo.algorithm(pygmo.sade(gen=1000, ftol=0, xtol=0, seed=1)).evolve(population).problem.get_fevals()
+    return (
+        pygmo.algorithm(pygmo.sade(gen=1000, ftol=0, xtol=0, seed=1)).evolve(population).problem.get_fevals()
+    )
 
 
 def fcmaes_de() -> int:
-    return decpp.minimize(sphere, N, BOUNDS, popsize=POPULATION, max_evaluations=30_000, rg=np.random.default_rng(1)).nfev
+    return decpp.minimize(
+        sphere, N, BOUNDS, popsize=POPULATION, max_evaluations=30_000, rg=np.random.default_rng(1)
+    ).nfev
 
 
 def scipy_de() -> int:
     members = np.random.default_rng(1).uniform(-5, 5, (POPULATION, N))
-    return scipy.optimize.differential_evolution(sphere, BOUNDS, init=members, maxiter=200, tol=0, polish=False, rng=1).nfev
+    return scipy.optimize.differential_evolution(
+        sphere, BOUNDS, init=members, maxiter=200, tol=0, polish=False, rng=1
+    ).nfev
 
 
 def diagonal_cma() -> int:
-    search = cma.CMAEvolutionStrategy(np.ones(N), 1.0, {"CMA_diagonal": True, "bounds": [-5, 5], "verbose": -9, "seed": 1})
+    search = cma.CMAEvolutionStrategy(
+        np.ones(N), 1.0, {"CMA_diagonal": True, "bounds": [-5, 5], "verbose": -9, "seed": 1}
+    )
     while search.countevals < 2000:
         points = search.ask()
         search.tell(points, [sphere(point) for point in points])
@@ -89,7 +97,9 @@ def main() -> None:
     # Each figure is net of the objective, called as that side calls it: from Python, or from compiled code.
     bare = per_call(sphere, np.tile(points, (10, 1))) * 1e6
     compiled = seconds(lambda: _repeat_sphere(points[:2], 100_000)) * 10
-    peers = {run.__name__: microseconds(run) - bare for run in (pygmo_sade, fcmaes_de, scipy_de, diagonal_cma)}
+    peers = {
+        run.__name__: microseconds(run) - bare for run in (pygmo_sade, fcmaes_de, scipy_de, diagonal_cma)
+    }
     whole, grouped = (microseconds(decc(sphere, size)) - compiled for size in (N, 50))
     for name, cost in (peers | {"lsgo, one group": whole, "lsgo, groups of 50": grouped}).items():
         print(f"{name:20} {cost:7.2f} µs")
@@ -97,7 +107,11 @@ def main() -> None:
     verdict("fastest peer / DECC on groups of 50", min(peers.values()) / grouped, least=8)
     bare = per_call(python_sphere, points) * 1e6
     for size in (50, N):
-        verdict(f"µs over bare Python calls, groups of {size}", microseconds(decc(python_sphere, size)) - bare, most=1.5)
+        verdict(
+            f"µs over bare Python calls, groups of {size}",
+            microseconds(decc(python_sphere, size)) - bare,
+            most=1.5,
+        )
 
 
 if __name__ == "__main__":

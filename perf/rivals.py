@@ -1,4 +1,4 @@
-"""Other libraries' optimisers as lsgo methods, so that one evaluator counts for all. Each restarts until the end."""
+"""Other libraries' optimisers, restarted until the end, as lsgo methods: one evaluator counts for all."""
 
 import warnings
 
@@ -21,7 +21,11 @@ def lbfgsb(evaluator: Evaluator, found: Decomposition, rng: np.random.Generator)
     options = {"maxfun": np.inf, "maxiter": np.inf, "ftol": 1e-15, "gtol": 1e-10}
     while True:
         scipy.optimize.minimize(
-            lambda x: evaluator.value(box.clip(x)), start, method="L-BFGS-B", bounds=np.column_stack(box), options=options
+            lambda x: evaluator.value(box.clip(x)),
+            start,
+            method="L-BFGS-B",
+            bounds=np.column_stack(box),
+            options=options,
         )
         start = box.sample(rng, 1)[0]
 

@@ -31,7 +31,10 @@ def per_call(function: Callable[[Floats], Any], points: Floats) -> float:
 def hardware() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
-    model = next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), platform.machine())
+    model = next(
+        (line.partition(":")[2].strip() for line in lines if line.startswith("model name")),
+        platform.machine(),
+    )
     return f"{model}; Python {platform.python_version()}, NumPy {np.__version__}, Numba {numba.__version__}"
 
 

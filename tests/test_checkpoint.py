@@ -9,7 +9,17 @@ import numpy as np
 import pytest
 
 import lsgo
-from tests.helpers import BOX, LEARNING, PAIRS, Spy, assert_same_result, both_optimisers, every_configuration, groups_of, two_pairs
+from tests.helpers import (
+    BOX,
+    LEARNING,
+    PAIRS,
+    Spy,
+    assert_same_result,
+    both_optimisers,
+    every_configuration,
+    groups_of,
+    two_pairs,
+)
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -36,7 +46,9 @@ def test_resumes_exactly_and_repeats_nothing(configuration, path):
             lsgo.minimize(Spy(two_pairs, fail_at, error), BOX, checkpoint=path, **keywords)
     for calls in (3000 - 19 - 499, 0):
         spy = Spy(two_pairs)
-        assert_same_result(lsgo.minimize(spy, BOX, checkpoint=path, **keywords), lsgo.minimize(two_pairs, BOX, **keywords))
+        assert_same_result(
+            lsgo.minimize(spy, BOX, checkpoint=path, **keywords), lsgo.minimize(two_pairs, BOX, **keywords)
+        )
         assert spy.calls == calls
 
 
@@ -99,7 +111,13 @@ def test_mended_code_resumes_after_one_check(path):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda b: b"", lambda b: b"my notes", lambda b: b[: len(b) // 2], lambda b: b[:-1200] + bytes(8) + b[-1192:]]
+    "damage",
+    [
+        lambda b: b"",
+        lambda b: b"my notes",
+        lambda b: b[: len(b) // 2],
+        lambda b: b[:-1200] + bytes(8) + b[-1192:],
+    ],
 )
 def test_a_damaged_file_is_refused_and_kept(damage, path):
     lsgo.minimize(two_pairs, BOX, maxfev=200, rng=0, checkpoint=path)

@@ -39,7 +39,9 @@ def test_run_prints_groups_value_and_time(capsys):
     assert all(part in shown for part in ("20 separable, 4 groups of 5", "best value", "20,000", "time"))
 
 
-@pytest.mark.parametrize("problem", ["cli_model.py:cost --bounds bounds.csv --workers 2", "cli_model:cost --bounds -1e1 10 -n 3"])
+@pytest.mark.parametrize(
+    "problem", ["cli_model.py:cost --bounds bounds.csv --workers 2", "cli_model:cost --bounds -1e1 10 -n 3"]
+)
 def test_run_on_a_users_function(capsys, problem):
     result = json.loads(output_of(capsys, f"run {problem} --target 1e-12 --save best.txt --json"))
     np.testing.assert_allclose(result["x"], [1, 0, 1], atol=1e-5)
@@ -50,7 +52,9 @@ def test_decompose_saves_groups_for_run(capsys):
     problem = "cli_model.py:cost --bounds bounds.csv --json"
     found = json.loads(output_of(capsys, f"decompose {problem} --method dg --set epsilon=1e-6 --save g.json"))
     assert found["groups"] == [[0, 2]]
-    assert json.loads(output_of(capsys, f"run {problem} --grouping g.json"))["decomposition"]["method"] == "dg"
+    assert (
+        json.loads(output_of(capsys, f"run {problem} --grouping g.json"))["decomposition"]["method"] == "dg"
+    )
     assert "rho2 100.00" in output_of(capsys, "decompose f16 -n 20 -m 5")
 
 

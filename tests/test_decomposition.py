@@ -27,12 +27,20 @@ def test_format_version_1_opens(tmp_path, encoding):
     (tmp_path / "copy.json").write_text(SAMPLE.read_text(), encoding=encoding)
     found = lsgo.Decomposition.load(tmp_path / "copy.json")
     assert groups_of(found) == PAIRS
-    assert found.to_dict().items() >= {k: v for k, v in json.loads(SAMPLE.read_text()).items() if k != "version"}.items()
+    assert (
+        found.to_dict().items()
+        >= {k: v for k, v in json.loads(SAMPLE.read_text()).items() if k != "version"}.items()
+    )
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"version": 9}, "upgrade lsgo"), ({"format": "x"}, "not written by"), ({"separable": []}, "each of the 8"), ({"links": [[0, 8]]}, "links")],
+    [
+        ({"version": 9}, "upgrade lsgo"),
+        ({"format": "x"}, "not written by"),
+        ({"separable": []}, "each of the 8"),
+        ({"links": [[0, 8]]}, "links"),
+    ],
 )
 def test_a_bad_file_is_refused(tmp_path, change, message):
     (tmp_path / "bad.json").write_text(json.dumps(json.loads(SAMPLE.read_text()) | change))

@@ -30,7 +30,9 @@ def failing(where, value=np.nan):
 
 
 @every_configuration
-@pytest.mark.parametrize(("where", "value"), list(zip(FAILING_HALVES, [np.nan, np.inf, -np.inf], strict=True)))
+@pytest.mark.parametrize(
+    ("where", "value"), list(zip(FAILING_HALVES, [np.nan, np.inf, -np.inf], strict=True))
+)
 def test_failing_on_half_the_box(configuration, where, value):
     result = lsgo.minimize(failing(where, value), BOX, maxfev=40_000, target=0.5, rng=0, **configuration)
     assert result.success and result.fun == two_pairs(result.x)
@@ -97,7 +99,9 @@ def test_the_objective_may_keep_or_overwrite_its_argument(configuration):
         kept.append(x)
         return two_pairs(x)
 
-    plain, *others = (lsgo.minimize(fun, BOX, maxfev=2000, rng=0, **configuration) for fun in (spy, overwrites, keeps))
+    plain, *others = (
+        lsgo.minimize(fun, BOX, maxfev=2000, rng=0, **configuration) for fun in (spy, overwrites, keeps)
+    )
     for other in others:
         assert_same_result(plain, other)
     np.testing.assert_array_equal(kept, spy.points)
@@ -170,7 +174,9 @@ def with_noise(fun, size):
 
 
 @pytest.mark.parametrize("method", LEARNING)
-@pytest.mark.parametrize("spoil", [lambda f: with_noise(f, 1e-3), lambda f: lambda x: np.float32(f(x.astype(np.float32)))])
+@pytest.mark.parametrize(
+    "spoil", [lambda f: with_noise(f, 1e-3), lambda f: lambda x: np.float32(f(x.astype(np.float32)))]
+)
 def test_noise_is_not_taken_for_interaction(method, spoil):
     assert not lsgo.decompose(spoil(lambda x: (x - 1) @ (x - 1)), [(-5, 5)] * 30, method=method, rng=0).groups
     if method in EXACT:

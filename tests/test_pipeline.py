@@ -7,7 +7,16 @@ import scipy.optimize
 
 import lsgo
 from lsgo.benchmarks import general
-from tests.helpers import BOX, PAIRS, Spy, assert_same_result, both_optimisers, every_configuration, groups_of, two_pairs
+from tests.helpers import (
+    BOX,
+    PAIRS,
+    Spy,
+    assert_same_result,
+    both_optimisers,
+    every_configuration,
+    groups_of,
+    two_pairs,
+)
 
 
 def test_docstring_examples():
@@ -17,7 +26,10 @@ def test_docstring_examples():
 
 @every_configuration
 def test_the_same_seed_gives_the_same_result(configuration):
-    one, again, other = (lsgo.minimize(two_pairs, BOX, maxfev=2500, rng=rng, **configuration) for rng in (1, np.random.default_rng(1), 2))
+    one, again, other = (
+        lsgo.minimize(two_pairs, BOX, maxfev=2500, rng=rng, **configuration)
+        for rng in (1, np.random.default_rng(1), 2)
+    )
     assert_same_result(one, again)
     assert not np.array_equal(one.history, other.history)
 
@@ -167,14 +179,22 @@ def test_decc_svg_polishes_separable_variables_as_f_drops():
 
 @both_optimisers
 def test_rosenbrock_falls_by_orders_of_magnitude(method):
-    result = lsgo.minimize(scipy.optimize.rosen, scipy.optimize.Bounds([-5] * 30, [5] * 30), method=method, vectorized=True, rng=0)
+    result = lsgo.minimize(
+        scipy.optimize.rosen,
+        scipy.optimize.Bounds([-5] * 30, [5] * 30),
+        method=method,
+        vectorized=True,
+        rng=0,
+    )
     assert result.fun < 100 < 1e-2 * scipy.optimize.rosen(np.full(30, 2.5))
 
 
 def test_as_a_scipy_method():
     points = []
     keywords = {"x0": np.zeros(8), "method": lsgo.scipy_method, "options": {"maxfev": 2000, "rng": 0}}
-    result = scipy.optimize.minimize(two_pairs, bounds=scipy.optimize.Bounds(-5, 5), callback=points.append, **keywords)
+    result = scipy.optimize.minimize(
+        two_pairs, bounds=scipy.optimize.Bounds(-5, 5), callback=points.append, **keywords
+    )
     assert result.fun < 1e-10 and result.nfev == 2000
     np.testing.assert_array_equal(points[-1], result.x)
     with pytest.raises(ValueError, match="needs bounds"):

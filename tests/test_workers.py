@@ -36,14 +36,20 @@ def test_a_pool_takes_a_closure_and_sends_it_once(method):
             return float, (1.0,)
 
     model = Model()
-    assert_same_result(run(lambda x: model * two_pairs(x) + (os.getpid() == parent), workers=2, method=method), run(method=method))
+    assert_same_result(
+        run(lambda x: model * two_pairs(x) + (os.getpid() == parent), workers=2, method=method),
+        run(method=method),
+    )
     assert len(sent) == 1
     assert_no_workers_left()
 
 
 def test_decompose_in_a_pool():
     f = general(12, n=40, m=5)
-    assert lsgo.decompose(f, f.bounds, workers=-1, rng=0).to_dict() == lsgo.decompose(f, f.bounds, rng=0).to_dict()
+    assert (
+        lsgo.decompose(f, f.bounds, workers=-1, rng=0).to_dict()
+        == lsgo.decompose(f, f.bounds, rng=0).to_dict()
+    )
 
 
 def test_a_failure_in_a_worker_arrives_and_the_pool_closes():
@@ -96,7 +102,9 @@ def test_dask_cluster_that_loses_a_worker(tmp_path):
         return value
 
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         distributed.Client(cluster) as client,
     ):
         result = run(dies_once, workers=client, maxfev=300)

@@ -45,7 +45,9 @@ def _multiply_strip_definition(typing_context: Any, strip: Any, z: Any, out: Any
             column = builder.load(builder.gep(columns, [loop.index]), align=8)
             entry = builder.load(builder.gep(z.data, [loop.index]))
             entries = builder.insert_element(vector(None), entry, ir.IntType(32)(0))
-            product = builder.fmul(column, builder.shuffle_vector(entries, entries, lane_zero), flags=["contract"])
+            product = builder.fmul(
+                column, builder.shuffle_vector(entries, entries, lane_zero), flags=["contract"]
+            )
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
         builder.store(builder.load(total), builder.bitcast(out.data, vector.as_pointer()), align=8)
         return context.get_dummy_value()

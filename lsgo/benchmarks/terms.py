@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.benchmarks.basis import CHAINED, ELLIPTIC, distort, entry_constants, fill_entries, reduce_entries, total
+from lsgo.benchmarks.basis import (
+    CHAINED,
+    ELLIPTIC,
+    distort,
+    entry_constants,
+    fill_entries,
+    reduce_entries,
+    total,
+)
 from lsgo.benchmarks.rotation import STRIP, as_strips, padded, rotate
 from lsgo.compiled import Floats, Ints, aligned, hot_kernel, inline_kernel
 
@@ -32,7 +40,9 @@ class Packed(NamedTuple):
 
 BASE, START, SIZE, ROTATION, DISTORTED, STALE, TOUCHED = range(7)
 FIRST_SLOT, LAST_SLOT, TERM, TARGET = range(4)
-SHIFT, FACTOR, ASYMMETRY, WEIGHT, WANTED, KNOWN, SHIFTED, ROTATED, BENT, ENTRY, RIPPLE, VALUE, CONTEXT = range(13)
+SHIFT, FACTOR, ASYMMETRY, WEIGHT, WANTED, KNOWN, SHIFTED, ROTATED, BENT, ENTRY, RIPPLE, VALUE, CONTEXT = (
+    range(13)
+)
 
 
 def pack(terms: Sequence[Term]) -> Packed:
@@ -92,7 +102,9 @@ def _refresh(layout: Ints, slots: Floats, rotations: Floats, term: int) -> None:
         distort(z[: (size + 7) & -8], base != ELLIPTIC, slots[ASYMMETRY, changed], slots[BENT, changed])
         z = slots[BENT, changed]
     fill_entries(base, z, slots[FACTOR, changed], slots[ENTRY, changed], slots[RIPPLE, changed])
-    slots[VALUE, term] = slots[WEIGHT, term] * reduce_entries(base, size, slots[ENTRY, whole], slots[RIPPLE, whole])
+    slots[VALUE, term] = slots[WEIGHT, term] * reduce_entries(
+        base, size, slots[ENTRY, whole], slots[RIPPLE, whole]
+    )
 
 
 @inline_kernel

@@ -15,7 +15,9 @@ from lsgo.grouping.tree import Node, descend, find_partners, linked_nodes
 _WIDTH = 32  # searches × first-level nodes, so that the top of the tree is a wide block too
 
 
-def find_components(evaluator: Evaluator, probe: Probe, found: Findings, rng: np.random.Generator, limit: float) -> None:
+def find_components(
+    evaluator: Evaluator, probe: Probe, found: Findings, rng: np.random.Generator, limit: float
+) -> None:
     """Merge the groups in `found` until each is additively separable from the rest, and mark it settled.
 
     One variable at a time, a centre, has all its direct partners found, until every variable has a group.
@@ -36,13 +38,18 @@ def find_components(evaluator: Evaluator, probe: Probe, found: Findings, rng: np
         centres, borders = rng.permutation(lone)[:batch] if lone.size else borders[:batch], borders[batch:]
         partners = search.link_partners(centres[~found.settled[centres]])
         # Centres in one large group would all find the same partners.
-        batch = min(max(1, int(2 * _WIDTH / (partners + 1))), 4 * batch, rows_that_fit(evaluator.everything.size))
+        batch = min(
+            max(1, int(2 * _WIDTH / (partners + 1))), 4 * batch, rows_that_fit(evaluator.everything.size)
+        )
 
 
 class _Search:
     def __init__(self, evaluator: Evaluator, probe: Probe, found: Findings) -> None:
         self.found, self.judge = found, beyond_noise(probe.noise)
-        self.forth, self.back = Moves(evaluator, probe.base, probe.far), Moves(evaluator, probe.far, probe.base)
+        self.forth, self.back = (
+            Moves(evaluator, probe.base, probe.far),
+            Moves(evaluator, probe.far, probe.base),
+        )
         self.examined = np.zeros(found.labels.size, bool)
 
     def lone(self) -> Ints:
@@ -53,7 +60,9 @@ class _Search:
 
     def settle_singles(self) -> None:
         lone = self.lone()
-        linked = self.judge(self.forth.unmoved, self.forth.singles(lone), self.back.singles(lone), self.back.unmoved)
+        linked = self.judge(
+            self.forth.unmoved, self.forth.singles(lone), self.back.singles(lone), self.back.unmoved
+        )
         self.found.settled[lone[~linked]] = True
 
     def settle_closed(self, groups: Sequence[Ints]) -> None:
@@ -88,7 +97,9 @@ class _Search:
         """From some open groups, the first and last member that interacts with the outside."""
         found = self.found
         groups = self.open_groups()[: min(_WIDTH, rows_that_fit(found.labels.size))]
-        outsides = [np.flatnonzero(~found.settled & (found.labels != found.labels[group[0]])) for group in groups]
+        outsides = [
+            np.flatnonzero(~found.settled & (found.labels != found.labels[group[0]])) for group in groups
+        ]
         test = self.forth.test(outsides, self.judge)
         roots = [Node(k, group[~self.examined[group]]) for k, group in enumerate(groups)]
         borders = descend(linked_nodes(roots, test), test, len(groups), deduce_from=2)

@@ -23,7 +23,9 @@ def settle(found: Findings, target: int, scope: Ints, moves: Moves, judge: Judge
         found.settled[group] |= not linked_nodes([rest], moves.test([group], judge))
 
 
-def decide_additively(found: Findings, targets: Iterable[int], scope: Ints, moves: Moves, judge: Judge) -> None:
+def decide_additively(
+    found: Findings, targets: Iterable[int], scope: Ints, moves: Moves, judge: Judge
+) -> None:
     """Group the targets that are still open by the additive test. What is known to be separable stays so."""
     for target in targets:
         if not found.settled[target]:

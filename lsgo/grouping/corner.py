@@ -59,7 +59,9 @@ class Corner(NamedTuple):
         """Linked where λ exceeds a fixed threshold, or one computed from the four values."""
 
         def linked(*values: Any) -> Flags:
-            return self.confirmed(gap(*values) > (threshold(*values) if callable(threshold) else threshold), *values)
+            return self.confirmed(
+                gap(*values) > (threshold(*values) if callable(threshold) else threshold), *values
+            )
 
         return linked
 

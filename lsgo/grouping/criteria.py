@@ -13,7 +13,7 @@ from lsgo.grouping.tree import Node, Test
 from lsgo.solvers.lines import Optima
 
 LEAST_DELTA = 1e-5
-"""As a fraction of the range. Where f nears 0, a smaller δ would drown in the round-off of the moved point."""
+"""A fraction of the range. Where f nears 0, a smaller δ would drown in the round-off of the moved point."""
 
 
 @hot_kernel

@@ -12,4 +12,6 @@ from lsgo.solvers.lines import Optima
 
 def dbtg(evaluator: Evaluator, probe: Probe, target: int, optimum: Optima, candidates: Ints) -> Ints:
     """The candidates that move the target's optimum, which was located at `probe.base`."""
-    return find_partners(candidates, optimum_test(evaluator, probe, np.array([target]), optimum), deduce_from=1)
+    return find_partners(
+        candidates, optimum_test(evaluator, probe, np.array([target]), optimum), deduce_from=1
+    )

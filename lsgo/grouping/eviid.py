@@ -11,7 +11,9 @@ from lsgo.grouping.recursive import grow_groups
 from lsgo.problem import as_count, as_real
 
 
-def eviid(evaluator: Evaluator, rng: np.random.Generator, alpha: float = 1e-12, samples: int = 10) -> Decomposition:
+def eviid(
+    evaluator: Evaluator, rng: np.random.Generator, alpha: float = 1e-12, samples: int = 10
+) -> Decomposition:
     """RDG with values reused, and variables sorted by effect, which brings a group's members together."""
     alpha, samples = as_real("alpha", alpha, 0), as_count("samples", samples)
 

@@ -9,7 +9,9 @@ from lsgo.grouping.findings import Findings
 from lsgo.problem import as_real
 
 
-def fii(evaluator: Evaluator, rng: np.random.Generator, epsilon1: float = 1e-2, epsilon2: float = 1e-2) -> Decomposition:
+def fii(
+    evaluator: Evaluator, rng: np.random.Generator, epsilon1: float = 1e-2, epsilon2: float = 1e-2
+) -> Decomposition:
     """Test each variable against all others (`epsilon1`), then grow groups from the rest (`epsilon2`)."""
     epsilon1, epsilon2 = as_real("epsilon1", epsilon1, 0), as_real("epsilon2", epsilon2, 0)
 

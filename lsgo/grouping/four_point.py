@@ -56,9 +56,13 @@ class Moves:
     def __call__(self, sets: Sequence[Ints]) -> Floats:
         keys = [int(self._keys[variables].sum()) for variables in sets]
         singles, known = self._singles, self._sets
-        new = {key: each for key, each in zip(keys, sets, strict=True) if key not in singles and key not in known}
+        new = {
+            key: each for key, each in zip(keys, sets, strict=True) if key not in singles and key not in known
+        }
         new_sets = list(new.values())
-        values = self.evaluator.generated(len(new), lambda rows: moved_points(self.base, self.far, new_sets[rows]))
+        values = self.evaluator.generated(
+            len(new), lambda rows: moved_points(self.base, self.far, new_sets[rows])
+        )
         known.update(zip(new, values.tolist(), strict=True))
         return np.array([singles[key] if key in singles else known[key] for key in keys])
 

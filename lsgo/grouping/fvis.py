@@ -54,11 +54,23 @@ def _draw(lower: float, upper: float, key: np.uint32, variable: int) -> float:
 
 @hot_kernel
 def _draw_trials(
-    lower: Floats, upper: Floats, group: Ints, members: Ints, ends: Ints, nodes: Ints, stream: Stream, points: Floats
+    lower: Floats,
+    upper: Floats,
+    group: Ints,
+    members: Ints,
+    ends: Ints,
+    nodes: Ints,
+    stream: Stream,
+    points: Floats,
 ) -> None:
-    """Four rows a node: a random point, then with A, both and B drawn anew, so that neighbours differ little."""
+    """Four rows a node: a random point, then with A, both and B drawn anew. Neighbours differ little."""
     for k in range(nodes.size):
-        neither, a_moved, both, b_moved = points[4 * k], points[4 * k + 1], points[4 * k + 2], points[4 * k + 3]
+        neither, a_moved, both, b_moved = (
+            points[4 * k],
+            points[4 * k + 1],
+            points[4 * k + 2],
+            points[4 * k + 3],
+        )
         key, second_key = np.uint32(random_bits(stream)), np.uint32(random_bits(stream))
         for i in range(lower.size):
             neither[i] = a_moved[i] = both[i] = b_moved[i] = _draw(lower[i], upper[i], key, i)

@@ -10,7 +10,9 @@ from lsgo.grouping.pairs import all_pairs, refuse_large
 from lsgo.problem import as_count, as_real
 
 
-def gdg(evaluator: Evaluator, rng: np.random.Generator, alpha: float = 1e-10, samples: int = 10) -> Decomposition:
+def gdg(
+    evaluator: Evaluator, rng: np.random.Generator, alpha: float = 1e-10, samples: int = 10
+) -> Decomposition:
     """Test every pair, against `alpha` times the least |f| at `samples` random points."""
     alpha, samples = as_real("alpha", alpha, 0), as_count("samples", samples)
     refuse_large("gdg", evaluator)

@@ -57,8 +57,10 @@ def find_structure(
     return Structure(found.decomposition(), additive.decomposition())
 
 
-def is_contradicted(evaluator: Evaluator, structure: Structure, noise: Noise, rng: np.random.Generator) -> bool:
-    """Whether, near the best point, a random half of the additive components interacts with the other half."""
+def is_contradicted(
+    evaluator: Evaluator, structure: Structure, noise: Noise, rng: np.random.Generator
+) -> bool:
+    """Whether, near the best point, a random half of the additive components interacts with the rest."""
     base, value = evaluator.best_x.copy(), evaluator.best_value
     far = perturbed(evaluator.box, base, rng, reach=0.05)
     halves = (rng.random((4, base.size)) < 0.5)[:, structure.additive.labels]

@@ -10,7 +10,7 @@ from lsgo.compiled import Ints
 def cut_group(group: Ints, links: Ints, size: int = 60) -> list[Ints]:
     """Overlapping parts of about `size` variables that cover the group, following `Decomposition.links`.
 
-    A variable with many partners gives one part, uncut. A group that has no sparse structure comes back whole.
+    A variable with many partners gives one part, uncut. A group with no sparse structure comes back whole.
     """
     links = links[np.isin(links[:, 0], group)]
     if group.size <= 2 * size or not links.size:
@@ -18,7 +18,10 @@ def cut_group(group: Ints, links: Ints, size: int = 60) -> list[Ints]:
     n = int(group.max()) + 1
     graph = csr_array((np.ones(len(links), bool), tuple(links.T)), shape=(n, n))
     centres = np.unique(links[:, 0])
-    stars = {centre: np.append(graph.indices[graph.indptr[centre] : graph.indptr[centre + 1]], centre) for centre in centres}
+    stars = {
+        centre: np.append(graph.indices[graph.indptr[centre] : graph.indptr[centre + 1]], centre)
+        for centre in centres
+    }
     if 2 * max(map(len, stars.values())) > group.size:
         return [group]
 

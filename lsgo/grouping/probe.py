@@ -38,7 +38,9 @@ def finite_pair(evaluator: Evaluator, rng: np.random.Generator) -> tuple[Floats,
     base = finite_point(evaluator, rng)
     for reach in 0.25 ** np.arange(5):
         # Moving inward would lead back to the failing region as often as not.
-        far = box.clip(base + reach * rng.choice([-1.0, 1.0], base.size) * rng.uniform(0.1, 0.2, base.size) * box.width)
+        far = box.clip(
+            base + reach * rng.choice([-1.0, 1.0], base.size) * rng.uniform(0.1, 0.2, base.size) * box.width
+        )
         far = np.where(far == base, perturbed(box, base, rng, reach / 2), far)
         if _mixtures_are_finite(evaluator, base, far, rng):
             break
@@ -69,7 +71,9 @@ def finite_point(evaluator: Evaluator, rng: np.random.Generator) -> Floats:
     return evaluator.best_x.copy()
 
 
-def measure_probe_noise(evaluator: Evaluator, base: Floats, far: Floats, rng: np.random.Generator, warn: bool = True) -> Noise:
+def measure_probe_noise(
+    evaluator: Evaluator, base: Floats, far: Floats, rng: np.random.Generator, warn: bool = True
+) -> Noise:
     """The noise at both points, with a warning if it hides what single variables do."""
     noise = measure_noise(evaluator, base, rng).widened(measure_noise(evaluator, far, rng))
     if warn and not noise.is_round_off:
@@ -78,8 +82,9 @@ def measure_probe_noise(evaluator: Evaluator, base: Floats, far: Floats, rng: np
         effects = np.abs(evaluator.singles(base, sample, far[sample]) - value)
         if np.mean(effects < 2 * noise.tolerance(value)) > 0.5:
             warnings.warn(
-                f"the noise in fun (up to about {noise.tolerance(value):.1e}) hides the effect of most variables, so "
-                "interactions will be missed: average several runs in fun, or pass the groups as grouping=",
+                f"the noise in fun (up to about {noise.tolerance(value):.1e}) hides the effect of most "
+                "variables, so interactions will be missed: average several runs in fun, "
+                "or pass the groups as grouping=",
                 NoiseWarning,
                 stacklevel=2,
             )

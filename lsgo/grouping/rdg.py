@@ -16,7 +16,9 @@ from lsgo.grouping.tree import Node, Test
 from lsgo.problem import as_count, as_real
 
 
-def rdg(evaluator: Evaluator, rng: np.random.Generator, alpha: float = 1e-12, samples: int = 10) -> Decomposition:
+def rdg(
+    evaluator: Evaluator, rng: np.random.Generator, alpha: float = 1e-12, samples: int = 10
+) -> Decomposition:
     """The threshold is `alpha` times the least |f| at `samples` random points."""
     alpha, samples = as_real("alpha", alpha, 0), as_count("samples", samples)
     return _recursive(evaluator, rng, "rdg", lambda: sampled_threshold(evaluator, rng, alpha, samples))
@@ -33,11 +35,15 @@ def rdg3(evaluator: Evaluator, rng: np.random.Generator, size: int = 50) -> Deco
 
 
 def _round_off(evaluator: Evaluator) -> Callable[..., Floats]:
-    return lambda *values: gamma(evaluator.box.free.size**0.5 + 2) * sum(map(np.abs, values))
+    return lambda *values: gamma(evaluator.box.free.size**0.5 + 2) * sum(np.abs(value) for value in values)
 
 
 def _recursive(
-    evaluator: Evaluator, rng: np.random.Generator, method: str, threshold: Callable[[], Any], size: float = np.inf
+    evaluator: Evaluator,
+    rng: np.random.Generator,
+    method: str,
+    threshold: Callable[[], Any],
+    size: float = np.inf,
 ) -> Decomposition:
     def search(corner: Corner, found: Findings) -> None:
         judge, neither = corner.judge(threshold()), evaluator.value(corner.lower)

@@ -23,15 +23,24 @@ _SURVEYED = 3
 
 
 def refine(
-    evaluator: Evaluator, probe: Probe, components: Sequence[Ints], found: Findings, rng: np.random.Generator, limit: float
+    evaluator: Evaluator,
+    probe: Probe,
+    components: Sequence[Ints],
+    found: Findings,
+    rng: np.random.Generator,
+    limit: float,
 ) -> None:
     """Settle the variables of `components` in `found`. Past `limit` evaluations, a component stays whole."""
     refiner = _Refiner(evaluator, probe, found, rng)
     components = sorted(components, key=len, reverse=True)
-    for piece in chunks(len(components), min(32, max(1, rows_that_fit(evaluator.everything.size) // _SURVEYED))):
+    for piece in chunks(
+        len(components), min(32, max(1, rows_that_fit(evaluator.everything.size) // _SURVEYED))
+    ):
         # A survey costs a long line search and a tree search, and is no use unless something can follow.
         affordable = evaluator.nfev + 2 * sum(300 + 6 * len(each) for each in components[piece]) < limit
-        for component, doubtful in zip(components[piece], refiner.survey(components[piece], affordable), strict=True):
+        for component, doubtful in zip(
+            components[piece], refiner.survey(components[piece], affordable), strict=True
+        ):
             if not (doubtful and refiner.split(component, limit)):
                 found.merge(component)
             found.settled[component] = True
@@ -43,40 +52,44 @@ class _Refiner:
         self.moves, self.judge = Moves(evaluator, probe.base, probe.far), beyond_noise(probe.noise)
 
     def examine(self, targets: Ints, scopes: Sequence[Ints], samples: int) -> tuple[Optima, Flags]:
-        """Each target's optimum, and whether it stays when the rest of its scope, outside its group, moves."""
+        """Each target's optimum, and if it stays when the rest of its scope, outside its group, moves."""
         lines = coordinate_lines(self.evaluator, self.probe.base, targets, LEAST_DELTA)
         noise = self.probe.noise
         optima = tlpr(lines, noise, self.rng, samples) if samples else short_search(lines, noise, self.rng)
-        nodes = [Node(k, outsiders(self.found, targets[k], scopes[k])) for k in np.flatnonzero(optima.interior)]
+        nodes = self.roots(targets, np.flatnonzero(optima.interior), scopes)
+        linked = linked_nodes(nodes, optimum_test(self.evaluator, self.probe, targets, optima))
         stays = optima.interior.copy()
-        stays[[node.search for node in linked_nodes(nodes, optimum_test(self.evaluator, self.probe, targets, optima))]] = False
+        stays[[node.search for node in linked]] = False
         return optima, stays
+
+    def roots(self, targets: Ints, searches: Ints, scopes: Sequence[Ints]) -> list[Node]:
+        return [Node(k, outsiders(self.found, targets[k], scopes[k])) for k in searches.tolist()]
 
     def link_partners(self, targets: Ints, optima: Optima, searches: Ints, scopes: Sequence[Ints]) -> None:
         test = optimum_test(self.evaluator, self.probe, targets, optima)
-        roots = linked_nodes([Node(k, outsiders(self.found, targets[k], scopes[k])) for k in searches], test)
+        roots = linked_nodes(self.roots(targets, searches, scopes), test)
         for target, partners in zip(targets, descend(roots, test, targets.size, deduce_from=1), strict=True):
             self.found.link(target, partners)
 
     def survey(self, components: Sequence[Ints], affordable: bool) -> Flags:
-        """Try a few members of each component. It is doubtful if Criterion 3 disagrees with the additive test."""
+        """Try a few members of each component. It is doubtful if Criterion 3 and the additive test differ."""
         doubtful = np.zeros(len(components), bool)
         if not affordable:
             return doubtful
         samples = [self.rng.permutation(component)[:_SURVEYED] for component in components]
         owners, targets = np.repeat(np.arange(len(samples)), list(map(len, samples))), np.concatenate(samples)
-        optima, stays = self.examine(targets, [components[owner] for owner in owners], 0)
+        optima, stays = self.examine(targets, [components[owner] for owner in owners.tolist()], 0)
         doubtful[owners[stays]] = True
         candidates = np.flatnonzero(optima.interior & ~doubtful[owners])
         owners, first = np.unique(owners[candidates], return_index=True)
         if not owners.size:
             return doubtful
-        targets, scopes = targets[candidates[first]], [components[owner] for owner in owners]
+        targets, scopes = targets[candidates[first]], [components[owner] for owner in owners.tolist()]
         optima, stays = self.examine(targets, scopes, _LADDER[3 if len(scopes[0]) > 100 else 2])
         doubtful[owners[stays]] = True
         moved = np.flatnonzero(optima.interior & ~stays)
         self.link_partners(targets, optima, moved, scopes)
-        rests = [Node(k, outsiders(self.found, targets[k], scopes[k])) for k in moved]
+        rests = self.roots(targets, moved, scopes)
         for node in linked_nodes(rests, self.moves.test(list(targets[:, None]), self.judge)):
             doubtful[owners[node.search]] = True
         return doubtful
@@ -87,7 +100,8 @@ class _Refiner:
         waiting, began = order, self.evaluator.nfev
         while (waiting := waiting[~found.settled[waiting]]).size:
             done = order.size - waiting.size
-            if self.evaluator.nfev + (done > 8) * waiting.size * (self.evaluator.nfev - began) / max(done, 1) > limit:
+            forecast = waiting.size * (self.evaluator.nfev - began) / done if done > 8 else 0
+            if self.evaluator.nfev + forecast > limit:
                 return False
             targets, waiting, first_rung = waiting[:wave], waiting[wave:], rung
             for samples in _LADDER[first_rung:]:
@@ -95,7 +109,7 @@ class _Refiner:
                 self.accept(targets[stays], optima.position[stays])
                 if samples == _LADDER[rung] and stays.mean() < 0.4 and targets.size >= 8:
                     rung = min(rung + 1, 2)
-                targets, optima = targets[~stays], Optima(*(field[~stays] for field in optima))
+                targets, optima = targets[~stays], Optima._make(field[~stays] for field in optima)
                 if not targets.size:
                     break
             for k in np.flatnonzero(optima.interior):

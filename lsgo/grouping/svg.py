@@ -15,7 +15,9 @@ from lsgo.solvers.lines import coordinate_lines
 from lsgo.solvers.tlpr import tlpr
 
 
-def svg(evaluator: Evaluator, rng: np.random.Generator, samples: int = 100, window: float = 0.1) -> Decomposition:
+def svg(
+    evaluator: Evaluator, rng: np.random.Generator, samples: int = 100, window: float = 0.1
+) -> Decomposition:
     """Locate each variable's optimum by TLPR, and find by DBTG the variables that move it.
 
     Args:
@@ -27,7 +29,11 @@ def svg(evaluator: Evaluator, rng: np.random.Generator, samples: int = 100, wind
         anchor = interior_probe(evaluator, rng)  # kept for the additive test, since optima can mask a link
         probe = Probe(anchor.base.copy(), anchor.far.copy(), anchor.noise)
         found.context = probe.base
-        free, moves, judge = evaluator.box.free, Moves(evaluator, anchor.base, anchor.far), beyond_noise(anchor.noise)
+        free, moves, judge = (
+            evaluator.box.free,
+            Moves(evaluator, anchor.base, anchor.far),
+            beyond_noise(anchor.noise),
+        )
         waiting = rng.permutation(free).tolist()
         for _ in range(2):  # a target whose optimum is on a bound is put back, once
             for target in waiting:
@@ -38,7 +44,9 @@ def svg(evaluator: Evaluator, rng: np.random.Generator, samples: int = 100, wind
                 if np.isfinite(optimum.value[0]):
                     _adopt(probe, anchor, target, optimum.position[0])
                 if optimum.interior[0]:
-                    found.link(target, dbtg(evaluator, probe, target, optimum, outsiders(found, target, free)))
+                    found.link(
+                        target, dbtg(evaluator, probe, target, optimum, outsiders(found, target, free))
+                    )
                     settle(found, target, free, moves, judge)
         decide_additively(found, waiting, free, moves, judge)
     return found.decomposition()

@@ -38,7 +38,9 @@ def vil(
     return found.decomposition()
 
 
-def _cycle(evaluator: Evaluator, found: Findings, context: Floats, floor: NoiseFloor, rng: np.random.Generator) -> None:
+def _cycle(
+    evaluator: Evaluator, found: Findings, context: Floats, floor: NoiseFloor, rng: np.random.Generator
+) -> None:
     box, labels = evaluator.box, found.labels
     order = rng.permutation(box.free)
     populations = np.ascontiguousarray(box.take(order).sample(rng, 3).T[:, :, None])
@@ -63,7 +65,9 @@ def _cycle(evaluator: Evaluator, found: Findings, context: Floats, floor: NoiseF
 
 
 @hot_kernel
-def _propose(members: Floats, values: Floats, scales: Floats, coins: Floats, lower: float, upper: float, trials: Floats) -> None:
+def _propose(
+    members: Floats, values: Floats, scales: Floats, coins: Floats, lower: float, upper: float, trials: Floats
+) -> None:
     """One generation of JADE on three values of one variable."""
     worst = 0
     for i in range(3):
@@ -72,7 +76,9 @@ def _propose(members: Floats, values: Floats, scales: Floats, coins: Floats, low
         own, good = members[i, 0], members[(worst + 1 + int(2 * coins[i])) % 3, 0]
         difference = members[(i + 1) % 3, 0] - members[(i + 2) % 3, 0]
         trial = own + scales[i] * (good - own + (difference if coins[3 + i] < 0.5 else -difference))
-        trials[i, 0] = own + (lower - own) / 2 if trial < lower else own + (upper - own) / 2 if trial > upper else trial
+        trials[i, 0] = (
+            own + (lower - own) / 2 if trial < lower else own + (upper - own) / 2 if trial > upper else trial
+        )
 
 
 @hot_kernel

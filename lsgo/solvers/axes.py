@@ -34,7 +34,7 @@ def axis_search(part: Part) -> Turns:
         return polish(lines, here.position, 1e-4 * (lines.upper - lines.lower), part.noise)
 
     while True:
-        # Near the optimum all curvatures may be equal, and the axes undefined. From the middle, lines are long.
+        # Near the optimum, equal curvatures may leave the axes undefined. From the middle, lines are long.
         for _ in range(2 if axes is None and part.rugged else 1):
             point = part.box.at(rng.uniform(0.35, 0.65, part.size))
             axes = hessian_axes(part, point, axes)
@@ -74,12 +74,21 @@ def axis_lines(part: Part, point: Floats, directions: Floats) -> Lines:
         return result.reshape(positions.shape)
 
     slack = np.maximum(np.array([point - part.box.lower, part.box.upper - point]), 0.25 * part.box.width)
-    backward, forward = ((np.where(directions > 0, *sides) / np.abs(directions)).min(axis=1) for sides in (slack, slack[::-1]))
-    return Lines(values, -backward, forward, np.full(len(directions), 16 * EPS * np.max(np.abs(point) / part.box.width) + EPS**2))
+    backward, forward = (
+        (np.where(directions > 0, *sides) / np.abs(directions)).min(axis=1) for sides in (slack, slack[::-1])
+    )
+    return Lines(
+        values,
+        -backward,
+        forward,
+        np.full(len(directions), 16 * EPS * np.max(np.abs(point) / part.box.width) + EPS**2),
+    )
 
 
 @hot_kernel
-def _points_on_lines(point: Floats, directions: Floats, lines: Ints, steps: Floats, lower: Floats, upper: Floats, out: Floats) -> None:
+def _points_on_lines(
+    point: Floats, directions: Floats, lines: Ints, steps: Floats, lower: Floats, upper: Floats, out: Floats
+) -> None:
     for row in range(lines.size):
         direction = directions[lines[row]]
         for i in range(point.size):

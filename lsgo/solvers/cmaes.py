@@ -38,7 +38,9 @@ def strategy_parameters(size: int, population: int, full: bool) -> tuple[Floats,
     entries_per_variable = (size + 1) / 2 if full else 1
     rank_one = 1 / (2 * (entries_per_variable + 1) * (size + 1) ** 0.75 + parents / 2)
     rank_mu = min((parents + 1 / parents - 2 + population / (2 * population + 10)) * rank_one, 1 - rank_one)
-    negative_sum = min(1 + rank_one / rank_mu, 1 + 2 * bad_parents / (parents + 2), 1 / (rank_mu * size**0.5 * 2))
+    negative_sum = min(
+        1 + rank_one / rank_mu, 1 + 2 * bad_parents / (parents + 2), 1 / (rank_mu * size**0.5 * 2)
+    )
     weights = np.where(weights > 0, weights / good.sum(), -negative_sum * weights / bad.sum())
     step_path = (parents + 2) / (size + parents + 5)
     damping = 1 + step_path + 2 * max(0, math.sqrt((parents - 1) / (size + 1)) - 1)
@@ -80,7 +82,21 @@ def evolve(part: Part, mean: Floats, sigma: float, population: int, catching_up:
             _place(mean, sigma, scales, steps, lower, upper, points)
             values = part.values(points)
             order = values.argsort()
-            sigma, shrink = _adapt(order, weights, rate_array, normals, steps, sigma, lower, upper, mean, scales, paths, pulls, full)
+            sigma, shrink = _adapt(
+                order,
+                weights,
+                rate_array,
+                normals,
+                steps,
+                sigma,
+                lower,
+                upper,
+                mean,
+                scales,
+                paths,
+                pulls,
+                full,
+            )
             if full:
                 steps[-1] = normals[-1] @ factor
                 factor *= shrink
@@ -90,7 +106,11 @@ def evolve(part: Part, mean: Floats, sigma: float, population: int, catching_up:
         deviations = sigma * (np.linalg.norm(factor, axis=0) if full else scales)
         progress, behind = turn_values[0] - turn_values[-1], values[order[0]] - part.evaluator.best_value
         standing = min(turn_values) - offset
-        lowest, since_lowest = (standing, 0) if standing < lowest or part.evaluator.best_value < offset else (lowest, since_lowest + 1)
+        lowest, since_lowest = (
+            (standing, 0)
+            if standing < lowest or part.evaluator.best_value < offset
+            else (lowest, since_lowest + 1)
+        )
         finished = (
             not spread > part.noise.tolerance(values[order[0]])
             or not (deviations * width > EPS * np.abs(mean) + EPS**2 * width).any()
@@ -99,13 +119,19 @@ def evolve(part: Part, mean: Floats, sigma: float, population: int, catching_up:
         )
         del normals, points, steps  # a waiting run should hold little memory
         needed = behind * generations * population / part.budget
-        yield max(0.0, progress - needed) if catching_up and behind > 0 and math.isfinite(needed + progress) else None
+        yield (
+            max(0.0, progress - needed)
+            if catching_up and behind > 0 and math.isfinite(needed + progress)
+            else None
+        )
         if finished:
             return
 
 
 @hot_kernel
-def _place(mean: Floats, sigma: float, scales: Floats, steps: Floats, lower: Floats, upper: Floats, points: Floats) -> None:
+def _place(
+    mean: Floats, sigma: float, scales: Floats, steps: Floats, lower: Floats, upper: Floats, points: Floats
+) -> None:
     for row in range(points.shape[0]):
         for i in range(mean.size):
             value = mean[i] + sigma * scales[i] * steps[row, i] * (upper[i] - lower[i])
@@ -140,7 +166,14 @@ def _adapt(
 
     For a full one, the factor becomes (shrink + Σ pull·z·zᵀ)·factor over the rows z of `normals`.
     """
-    parents, step_rate, damping, shape_rate, rank_one, rank_mu = rates[0], rates[1], rates[2], rates[3], rates[4], rates[5]
+    parents, step_rate, damping, shape_rate, rank_one, rank_mu = (
+        rates[0],
+        rates[1],
+        rates[2],
+        rates[3],
+        rates[4],
+        rates[5],
+    )
     size, step_path, shape_path, shift, move = mean.size, paths[0], paths[1], normals[-1], steps[-1]
     for i in range(size):
         shift[i] = move[i] = 0.0
@@ -155,7 +188,9 @@ def _adapt(
             move[i] += weight * steps[row, i]
     for i in range(size):
         mean[i] = min(max(mean[i] + sigma * scales[i] * move[i] * (upper[i] - lower[i]), lower[i]), upper[i])
-        step_path[i] = (1 - step_rate) * step_path[i] + math.sqrt(step_rate * (2 - step_rate) * parents) * shift[i]
+        step_path[i] = (1 - step_rate) * step_path[i] + math.sqrt(
+            step_rate * (2 - step_rate) * parents
+        ) * shift[i]
     length = math.sqrt(_squared_length(step_path) / size)
     # While σ is far too small, the path says nothing about the shape.
     gate = math.sqrt(shape_rate * (2 - shape_rate) * parents) if length**2 < 2 + 4 / (size + 1) else 0.0

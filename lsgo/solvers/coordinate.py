@@ -30,7 +30,11 @@ def parabola_pass(part: Part) -> None:
     """The cheapest progress, two evaluations a variable: a parabola wide enough to pass over ripples."""
 
     def search(lines: Lines, variables: Ints) -> Optima:
-        here, value, width = part.evaluator.best_x[variables], part.evaluator.best_value, lines.upper - lines.lower
+        here, value, width = (
+            part.evaluator.best_x[variables],
+            part.evaluator.best_value,
+            lines.upper - lines.lower,
+        )
         near = np.where(here - lines.lower > lines.upper - here, -0.3, 0.3)
         other = np.where(np.minimum(here - lines.lower, lines.upper - here) >= 0.3 * width, -near, 2 * near)
         ends = np.clip(here + np.array([near, other]) * width, lines.lower, lines.upper)
@@ -54,7 +58,9 @@ def coordinate_scan(part: Part) -> Turns:
     def search(samples: int, nearby: bool, lines: Lines, variables: Ints) -> Optima:
         if nearby:
             here = standing_at(evaluator.best_x[variables], evaluator.best_value)
-            return window_search(lines, here.position, here, part.noise, samples, 10 ** rng.uniform(-1.2, -0.4), rounds)
+            return window_search(
+                lines, here.position, here, part.noise, samples, 10 ** rng.uniform(-1.2, -0.4), rounds
+            )
         if samples:
             return tlpr(lines, part.noise, rng, samples, rng.uniform(0.05, 0.2), rounds)
         return short_search(lines, part.noise, rng, rounds=rounds)
@@ -65,7 +71,11 @@ def coordinate_scan(part: Part) -> Turns:
         for variables in _waves(part):
             before = evaluator.best_x[variables]
             _sweep(part, variables, functools.partial(search, samples, nearby))
-            yield None if jumped(evaluator.best_x[variables] - before, evaluator.box.take(variables).width) else 0.0
+            yield (
+                None
+                if jumped(evaluator.best_x[variables] - before, evaluator.box.take(variables).width)
+                else 0.0
+            )
 
 
 def coordinate_polish(part: Part) -> Turns:

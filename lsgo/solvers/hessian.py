@@ -21,14 +21,18 @@ def hessian_axes(part: Part, point: Floats, axes: Floats | None = None) -> Float
     # Pairs of moves. The last move is none, which gives the single moves and the point itself.
     first, second = np.triu_indices(part.size + 1)
     values = np.empty((part.size + 1, part.size + 1))
-    values[first, second] = values[second, first] = _pair_values(part, point, moves, first, second, axes is None)
+    values[first, second] = values[second, first] = _pair_values(
+        part, point, moves, first, second, axes is None
+    )
     singles = values[-1, :-1] - values[-1, -1]
     hessian = (values[:-1, :-1] - values[-1, -1]) - singles - singles[:, None]
     hessian[~np.isfinite(hessian)] = 0.0
     return np.linalg.eigh(hessian / (np.abs(hessian).max() or 1.0))[1].T @ frame
 
 
-def _pair_values(part: Part, point: Floats, moves: Floats, first: Ints, second: Ints, along_coordinates: bool) -> Floats:
+def _pair_values(
+    part: Part, point: Floats, moves: Floats, first: Ints, second: Ints, along_coordinates: bool
+) -> Floats:
     values = np.empty(first.size)
     if along_coordinates:  # two changed variables make a cheaper row than a whole point
         steps, columns = np.append(moves.diagonal(), 0.0), np.column_stack([first, second])
@@ -45,7 +49,9 @@ def _pair_values(part: Part, point: Floats, moves: Floats, first: Ints, second: 
 
 
 @hot_kernel
-def _add_pairs(point: Floats, moves: Floats, first: Ints, second: Ints, lower: Floats, upper: Floats, out: Floats) -> None:
+def _add_pairs(
+    point: Floats, moves: Floats, first: Ints, second: Ints, lower: Floats, upper: Floats, out: Floats
+) -> None:
     for row in range(first.size):
         one, other = moves[first[row]], moves[second[row]]
         for i in range(point.size):

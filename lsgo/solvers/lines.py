@@ -40,7 +40,9 @@ def spread(lower: Floats, upper: Floats, fractions: Floats) -> Floats:
     return np.minimum(lower[:, None] + fractions * (upper - lower)[:, None], upper[:, None])
 
 
-def coordinate_lines(evaluator: Evaluator, context: Floats, variables: Ints, resolution: float = EPS**2) -> Lines:
+def coordinate_lines(
+    evaluator: Evaluator, context: Floats, variables: Ints, resolution: float = EPS**2
+) -> Lines:
     """Each variable's own axis through `context`. `resolution` is a fraction of its range."""
 
     def values(which: Ints, positions: Floats) -> Floats:

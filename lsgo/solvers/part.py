@@ -20,7 +20,14 @@ class Part:
         noise: at the best point. The scheduler keeps it current.
     """
 
-    def __init__(self, evaluator: Evaluator, variables: Ints, rng: np.random.Generator, independent: bool = True, separable: bool = False) -> None:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        variables: Ints,
+        rng: np.random.Generator,
+        independent: bool = True,
+        separable: bool = False,
+    ) -> None:
         self.evaluator, self.variables, self.rng, self.independent = evaluator, variables, rng, independent
         self.separable = separable
         self.box, self.size, self.noise = evaluator.box.take(variables), variables.size, Noise()

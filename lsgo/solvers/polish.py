@@ -14,7 +14,9 @@ ROUNDS = 40
 _WIDEST_STEP = 0.1  # of the line's length
 
 
-def polish(lines: Lines, start: Floats, step: Floats, noise: Noise, rival: Optima | None = None, rounds: int = ROUNDS) -> Optima:
+def polish(
+    lines: Lines, start: Floats, step: Floats, noise: Noise, rival: Optima | None = None, rounds: int = ROUNDS
+) -> Optima:
     """Refine a minimum near `start` on each line, until the step is as small as the noise allows.
 
     The result is a parabola's vertex, which is far more exact than comparing values could make it.
@@ -54,7 +56,13 @@ def _usable_step(line: Floats, step: float) -> float:
 
 @hot_kernel
 def _advance(
-    state: Floats, active: Ints, triples: Floats, values: Floats, relative: float, absolute: float, margin: float
+    state: Floats,
+    active: Ints,
+    triples: Floats,
+    values: Floats,
+    relative: float,
+    absolute: float,
+    margin: float,
 ) -> int:
     """Take in a triple for each active line. Moves the unfinished lines to the front and counts them."""
     unfinished = 0
@@ -111,7 +119,9 @@ def _settles(line: Floats, triple: Floats, values: Floats, tolerance: float, wan
 
 
 @hot_kernel
-def _narrow_bracket(line: Floats, triple: Floats, left_rise: float, right_rise: float, tolerance: float) -> None:
+def _narrow_bracket(
+    line: Floats, triple: Floats, left_rise: float, right_rise: float, tolerance: float
+) -> None:
     if min(left_rise, right_rise) < -tolerance:
         line[HIGH if left_rise < right_rise else LOW] = triple[1]
         return

@@ -60,7 +60,7 @@ def fit_polynomial(x: Floats, y: Floats, degree: int) -> tuple[Floats, float, fl
 
 
 @kernel
-def _derivative_at(coefficients: Floats, order: int, u: float) -> float:
+def _derivative_at(coefficients: Floats, order: int | np.int64, u: float) -> float:
     total = 0.0
     for power in range(coefficients.size - 1, order - 1, -1):
         factor = 1

@@ -62,7 +62,9 @@ class Descent:
     def turn(self) -> float:
         """A few iterations, and what they gained. Other parts may have moved f since the last turn."""
         gain, self.fallback = 0.0, None
-        for _ in range(min(12, max(2, 6000 // self.part.size), max(2, int(self.part.budget / self.part.size / 12)))):
+        for _ in range(
+            min(12, max(2, 6000 // self.part.size), max(2, int(self.part.budget / self.part.size / 12)))
+        ):
             gain += self._iterate()
             if self.stalled:
                 break
@@ -94,9 +96,14 @@ class Descent:
         box = self.part.box
         held = ((self.x <= box.lower) & (gradient > 0)) | ((self.x >= box.upper) & (gradient < 0))
         direction, scratch = np.where(held, 0.0, -gradient), np.empty((2, len(self.steps)))
-        apply_inverse_hessian(self.steps, self.changes, self.stored, self.scaling, 1.0 - held, scratch, direction)
+        free = np.where(held, 0.0, 1.0)
+        apply_inverse_hessian(self.steps, self.changes, self.stored, self.scaling, free, scratch, direction)
         longest = np.abs(direction).max()
-        return direction * self.differences.width / max(longest, 1.0) if np.isfinite(longest) else np.zeros(held.size)
+        return (
+            direction * self.differences.width / max(longest, 1.0)
+            if np.isfinite(longest)
+            else np.zeros(held.size)
+        )
 
     def _search(self, direction: Floats, value: float) -> float:
         """Move to the lowest point along the projected direction, and return the gain."""
@@ -119,7 +126,9 @@ class Descent:
         self.x = box.clip(origin + lengths[best] * direction)
         gain = value - values[best]
         self.value = values[best]
-        if best < lengths.size - 1 and math.isfinite(vertex := _vertex(lengths[best - 1 : best + 2], values[best - 1 : best + 2])):
+        if best < lengths.size - 1 and math.isfinite(
+            vertex := _vertex(lengths[best - 1 : best + 2], values[best - 1 : best + 2])
+        ):
             # The next gradient's block evaluates the vertex, which saves a round trip.
             self.fallback, self.x = self.x, box.clip(origin + vertex * direction)
             self.value += gain / 2
@@ -154,7 +163,13 @@ def _dot(a: Floats, b: Floats, weights: Floats) -> float:
 
 @hot_kernel
 def apply_inverse_hessian(
-    steps: Floats, changes: Floats, stored: int, scaling: Floats, free: Floats, scratch: Floats, vector: Floats
+    steps: Floats,
+    changes: Floats,
+    stored: int,
+    scaling: Floats,
+    free: Floats,
+    scratch: Floats,
+    vector: Floats,
 ) -> None:
     """The two-loop recursion, in place, over the variables whose `free` is 1. Pairs are kept in a ring."""
     capacity, size = steps.shape

@@ -34,7 +34,8 @@ def sansde(
     values = evaluate(members)
     trials, draws, adapted = aligned(members), np.empty((3, len(members))), new_adaptation(mean_cr)
     stream = new_stream(rng)
-    lower, upper, coins = map(aligned, (*box, np.empty(members.shape[1], np.uint32)))
+    lower, upper = map(aligned, box)
+    coins = aligned(np.empty(members.shape[1], np.uint32))
     for generation in range(generations):
         propose(members, values, lower, upper, generation, adapted, stream, draws, coins, trials)
         select(members, values, trials, evaluate(trials), generation, draws, adapted)
@@ -89,7 +90,10 @@ def propose(
             draws[CR, i] = 0.0
             while not 0 < draws[CR, i] < 1:
                 draws[CR, i] = adapted[MEAN_CR] + 0.1 * normal(stream)
-        uses_normal, uses_best = uniform(stream) < adapted[NORMAL_SHARE], uniform(stream) < adapted[BEST_SHARE]
+        uses_normal, uses_best = (
+            uniform(stream) < adapted[NORMAL_SHARE],
+            uniform(stream) < adapted[BEST_SHARE],
+        )
         draws[USES_NORMAL, i], draws[USES_BEST, i] = uses_normal, uses_best
         scale = abs(0.5 + 0.3 * normal(stream) if uses_normal else cauchy(stream))
         r1, r2, r3, r4 = _four_distinct(stream, count)
@@ -125,7 +129,13 @@ def _toss_coins(key: np.uint32, odds: np.uint32, forced: int, coins: Coins) -> N
 
 @hot_kernel
 def select(
-    members: Floats, values: Floats, trials: Floats, trial_values: Floats, generation: int, draws: Floats, adapted: Floats
+    members: Floats,
+    values: Floats,
+    trials: Floats,
+    trial_values: Floats,
+    generation: int,
+    draws: Floats,
+    adapted: Floats,
 ) -> None:
     """Let each trial that is no worse replace its parent, and learn from which ones did."""
     for i in range(values.size):
@@ -143,7 +153,10 @@ def select(
             for j in range(members.shape[1]):
                 members[i, j] = trials[i, j]
     if generation and generation % _LEARNING_PERIOD == 0:
-        for share, wins, tries in ((BEST_SHARE, MUTATION_WINS, MUTATION_TRIES), (NORMAL_SHARE, LAW_WINS, LAW_TRIES)):
+        for share, wins, tries in (
+            (BEST_SHARE, MUTATION_WINS, MUTATION_TRIES),
+            (NORMAL_SHARE, LAW_WINS, LAW_TRIES),
+        ):
             other, chosen = adapted[wins] / adapted[tries], adapted[wins + 1] / adapted[tries + 1]
             adapted[share] = chosen / (chosen + other)
             adapted[wins] = adapted[wins + 1] = 1.0

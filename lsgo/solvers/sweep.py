@@ -17,7 +17,7 @@ WAVE = 256  # lines at a time
 
 
 def joint_moves(gains: Floats, tolerance: float) -> Floats:
-    """Rows of weights for the lines' moves: all of them, or if the lines interact, damped or only the best."""
+    """Rows of weights for the lines' moves: all, or if the lines interact, damped or only the best."""
     # A vertex is worth taking even where its gain alone is lost in round-off.
     useful = gains >= -tolerance
     rank = np.argsort(np.argsort(-gains, kind="stable"))

@@ -1,6 +1,7 @@
 """TLPR, the two-layer polynomial regression that locates the global minimum on a line (Algorithm 3)."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,14 @@ from lsgo.solvers.polynomial import fit_polynomial, polynomial_minimum
 _MOST_WINDOWS = 4
 
 
-def tlpr(lines: Lines, noise: Noise, rng: np.random.Generator, samples: int = 100, window: float = 0.1, rounds: int = ROUNDS) -> Optima:
+def tlpr(
+    lines: Lines,
+    noise: Noise,
+    rng: np.random.Generator,
+    samples: int = 100,
+    window: float = 0.1,
+    rounds: int = ROUNDS,
+) -> Optima:
     """A parabola over the whole line places a window, quintics search the window, and a polish ends it.
 
     Each layer takes `samples` evaluations per line. `window` is a fraction of the line.
@@ -22,10 +30,20 @@ def tlpr(lines: Lines, noise: Noise, rng: np.random.Generator, samples: int = 10
     grid = lines.grid(samples, rng)
     values = lines.values(lines.every, grid)
     raw = _best_samples(grid, values)
-    return window_search(lines, _trend_minima(grid, values, raw.position), raw, noise, samples, window, rounds)
+    return window_search(
+        lines, _trend_minima(grid, values, raw.position), raw, noise, samples, window, rounds
+    )
 
 
-def window_search(lines: Lines, centres: Floats, raw: Optima, noise: Noise, samples: int, window: float, rounds: int = ROUNDS) -> Optima:
+def window_search(
+    lines: Lines,
+    centres: Floats,
+    raw: Optima,
+    noise: Noise,
+    samples: int,
+    window: float,
+    rounds: int = ROUNDS,
+) -> Optima:
     """The second layer alone, around `centres`. `raw` holds the best point known on each line."""
     width = window * (lines.upper - lines.lower)
     best, lowest = raw.position.copy(), np.full(width.size, np.inf)
@@ -46,7 +64,9 @@ def window_search(lines: Lines, centres: Floats, raw: Optima, noise: Noise, samp
 
         # Look again where the first layer saw better than any window, or where this one points beyond itself.
         raw_unseen[active] &= (raw.position[active] < grid[:, 0]) | (raw.position[active] > grid[:, -1])
-        missed = raw_unseen[active] & (raw.value[active] < lowest[active] - noise.tolerance(raw.value[active]))
+        missed = raw_unseen[active] & (
+            raw.value[active] < lowest[active] - noise.tolerance(raw.value[active])
+        )
         centres = np.where(missed, raw.position[active], np.where(better, onward, np.nan))
         active, centres = active[np.isfinite(centres)], centres[np.isfinite(centres)]
         if not active.size:
@@ -54,17 +74,23 @@ def window_search(lines: Lines, centres: Floats, raw: Optima, noise: Noise, samp
     return polish(lines, best, width / samples / 16, noise, sampled, rounds)
 
 
-def short_search(lines: Lines, noise: Noise, rng: np.random.Generator, samples: int = 7, rounds: int = ROUNDS) -> Optima:
+def short_search(
+    lines: Lines, noise: Noise, rng: np.random.Generator, samples: int = 7, rounds: int = ROUNDS
+) -> Optima:
     """A few samples and a polish: enough for a line with one minimum."""
     grid = lines.grid(samples, rng)
     values = lines.values(lines.every, grid)
     start = _window_minima(grid, values, lines.lower, lines.upper)[0]
-    return polish(lines, start, (lines.upper - lines.lower) / samples / 16, noise, _best_samples(grid, values), rounds)
+    return polish(
+        lines, start, (lines.upper - lines.lower) / samples / 16, noise, _best_samples(grid, values), rounds
+    )
 
 
 def standing_at(position: Floats, value: float) -> Optima:
     """One known point on each line, as the `raw` of a window search."""
-    return Optima(position, np.full(position.size, value), np.zeros(position.size), np.zeros(position.size, bool))
+    return Optima(
+        position, np.full(position.size, value), np.zeros(position.size), np.zeros(position.size, bool)
+    )
 
 
 def _best_samples(grid: Floats, values: Floats) -> Optima:
@@ -73,8 +99,11 @@ def _best_samples(grid: Floats, values: Floats) -> Optima:
 
 
 @kernel
-def _fitted_minimum(x: Floats, y: Floats, degree: int, low: float, high: float) -> tuple[float, float]:
-    """Where the fit is lowest on [low, high], and its value there, which is inf if no fit exists."""
+def _fitted_minimum(x: Floats, y: Floats, degree: Any, low: float, high: float) -> tuple[float, float]:
+    """Where the fit is lowest on [low, high], and its value there, which is inf if no fit exists.
+
+    Callers pass `degree` as an np.int64, since Numba compiles a kernel anew for each plain literal.
+    """
     coefficients, centre, radius = fit_polynomial(x, y, degree)
     place, value = polynomial_minimum(coefficients, (low - centre) / radius, (high - centre) / radius)
     return min(max(centre + radius * place, low), high), value
@@ -90,7 +119,9 @@ def _trend_minima(grid: Floats, values: Floats, fallback: Floats) -> Floats:
 
 
 @kernel
-def _window_minima(grid: Floats, values: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
+def _window_minima(
+    grid: Floats, values: Floats, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats, Floats]:
     """For each line: the best local minimum, its fitted value, and where to look next (NaN if nowhere)."""
     count, samples = grid.shape
     places, depths, onward = np.empty(count), np.empty(count), np.empty(count)
@@ -123,5 +154,7 @@ def _window_minima(grid: Floats, values: Floats, lower: Floats, upper: Floats) -
                 onward[line] = places[line] + outward
         if last - first >= 2 and math.isfinite(onward[line]):
             inner = slice(first, last + 1)
-            onward[line] = _fitted_minimum(dip_places[inner], dip_depths[inner], np.int64(2), lower[line], upper[line])[0]
+            onward[line] = _fitted_minimum(
+                dip_places[inner], dip_depths[inner], np.int64(2), lower[line], upper[line]
+            )[0]
     return places, depths, onward

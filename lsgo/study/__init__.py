@@ -7,4 +7,17 @@ from lsgo.study.records import Record, load_study
 from lsgo.study.report import write_report
 from lsgo.study.statistics import significance_ranks
 
-__all__ = ["Method", "Problem", "Record", "dis", "load_study", "nmi", "plots", "rho1", "rho2", "run_study", "significance_ranks", "write_report"]
+__all__ = [
+    "Method",
+    "Problem",
+    "Record",
+    "dis",
+    "load_study",
+    "nmi",
+    "plots",
+    "rho1",
+    "rho2",
+    "run_study",
+    "significance_ranks",
+    "write_report",
+]

@@ -67,7 +67,8 @@ def run_study(
     """Make the runs that `folder` does not hold yet, and return all that were asked for.
 
     Args:
-        functions: names such as "f12" and "cec2013-f4", suites ("general", "cec2010", "cec2013"), or your own.
+        functions: names such as "f12" and "cec2013-f4", suites ("general", "cec2010", "cec2013"), or
+            your own.
         methods: "auto" for the default optimiser; a grouping method, by name or as a function, for DECC
             with it; or a `Method`.
         budgets: numbers of evaluations. None runs the grouping alone.
@@ -84,16 +85,29 @@ def run_study(
     seeds = seeds if isinstance(seeds, Iterable) else range(as_count("seeds", seeds))
     seeds = [as_count("seeds", seed, 0) for seed in seeds]
     target = None if target is None else as_real("target", target)
-    for kind, names in (("functions", [each[0] for each in problems]), ("methods", [each.name for each in chosen])):
+    for kind, names in (
+        ("functions", [each[0] for each in problems]),
+        ("methods", [each.name for each in chosen]),
+    ):
         if len(set(names)) < len(names):
             raise ValueError(f"{kind} has the name {max(names, key=names.count)!r} twice: give each its own")
     tasks = [
-        _Task(Settings(name, *sizes, method.name, _parameters(method), budget, target, seed), problem, method, data, folder)
-        for seed, (name, sizes, problem), method, budget in itertools.product(seeds, problems, chosen, limits)
+        _Task(
+            Settings(name, size, group, method.name, _parameters(method), budget, target, seed),
+            problem,
+            method,
+            data,
+            folder,
+        )
+        for seed, (name, (size, group), problem), method, budget in itertools.product(
+            seeds, problems, chosen, limits
+        )
     ]
     folder.mkdir(parents=True, exist_ok=True)
     waiting = [task for task in tasks if not (folder / task.settings.file_name).exists()]
-    with open_bar(total=len(tasks), initial=len(tasks) - len(waiting), unit=" runs", disable=not wants_bar(progress)) as bar:
+    with open_bar(
+        total=len(tasks), initial=len(tasks) - len(waiting), unit=" runs", disable=not wants_bar(progress)
+    ) as bar:
         if count == 1 or not waiting:
             for task in waiting:
                 _perform(task)
@@ -111,15 +125,22 @@ def _listed(things: Any) -> list[Any]:
     return [things] if single else list(things)
 
 
-def _problems(function: Any, n: int, m: int, data: PathLike | None) -> list[tuple[str, tuple[int, int | None], Problem | None]]:
+def _problems(
+    function: Any, n: int, m: int, data: PathLike | None
+) -> list[tuple[str, tuple[int, int | None], Problem | None]]:
     """Name, sizes and problem. Building each benchmark here brings its errors before any run."""
     if isinstance(function, str):
         names = SUITES.get(function.lower(), [function.lower()])
-        return [(name, (by_name(name, n, m, 0, data).n, m if name in SUITES["general"] else None), None) for name in names]
+        return [
+            (name, (by_name(name, n, m, 0, data).n, m if name in SUITES["general"] else None), None)
+            for name in names
+        ]
     if isinstance(function, Benchmark):
         function = Problem(function.name, function, function.bounds)
     if not isinstance(function, Problem):
-        raise TypeError(f"functions holds {function!r}: pass a benchmark's name or Problem(name, fun, bounds)")
+        raise TypeError(
+            f"functions holds {function!r}: pass a benchmark's name or Problem(name, fun, bounds)"
+        )
     return [(function.name, (as_box(function.bounds).lower.size, None), function)]
 
 
@@ -149,13 +170,24 @@ def _perform(task: _Task) -> None:
     began = time.perf_counter()
     if settings.budget is None:
         found = decompose(
-            fun, bounds, method=method.grouping, options=method.grouping_options, rng=settings.seed, progress=False
+            fun,
+            bounds,
+            method=method.grouping,
+            options=method.grouping_options,
+            rng=settings.seed,
+            progress=False,
         )
         value, nfev, history = math.nan, found.nfev, np.empty((0, 2))
     else:
         arguments = {name: getattr(method, name) for name in Method._fields[1:]}
         result = minimize(
-            fun, bounds, maxfev=settings.budget, target=settings.target, rng=settings.seed, progress=False, **arguments
+            fun,
+            bounds,
+            maxfev=settings.budget,
+            target=settings.target,
+            rng=settings.seed,
+            progress=False,
+            **arguments,
         )
         found, value, nfev, history = result.decomposition, result.fun, result.nfev, thinned(result.history)
     seconds = time.perf_counter() - began

@@ -23,12 +23,14 @@ def _figure(width: float, height: float) -> Any:
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise ImportError('plots need matplotlib: install lsgo with its extra, pip install ".[plot]"') from None
+        raise ImportError(
+            'plots need matplotlib: install lsgo with its extra, pip install ".[plot]"'
+        ) from None
     return Figure(figsize=(width, height), dpi=110, layout="constrained")
 
 
 def radar(records: Sequence[Record], evaluations: int) -> Any:
-    """Each method's rank on each function after so many evaluations, rank 1 outermost (the paper's Fig. 4)."""
+    """Each method's rank on each function after so many evaluations, 1 outermost (the paper's Fig. 4)."""
     grid, figure = Grid.of(records), _figure(6.6, 5.4)
     ranks, axes = grid.ranks(evaluations), figure.add_subplot(projection="polar")
     angles = np.linspace(0, 2 * np.pi, len(grid.functions) + 1)
@@ -51,19 +53,23 @@ def convergence(records: Sequence[Record]) -> Any:
     figure, curves = _figure(3.1 * columns + 1, 2.7 * rows), {}
     counts = np.linspace(1, max(record.settings.budget or 1 for record in records), 301)
     for panel, function in enumerate(grid.functions, 1):
-        axes, lowest, seen = figure.add_subplot(rows, columns, panel, title=function, xlabel="evaluations"), math.inf, [1.0]
+        axes = figure.add_subplot(rows, columns, panel, title=function, xlabel="evaluations")
+        lowest, seen = math.inf, [1.0]
         for colour, method in enumerate(grid.methods):
             if runs := grid.runs.get((function, method)):
                 values = np.array([run.value_at(counts) for run in runs])
-                low, median, high = np.quantile(np.where(np.isfinite(values), values, np.nan), [0.25, 0.5, 0.75], axis=0)
+                low, median, high = np.quantile(
+                    np.where(np.isfinite(values), values, np.nan), [0.25, 0.5, 0.75], axis=0
+                )
                 (curves[method],) = axes.plot(counts, median, color=f"C{colour}", label=method)
                 axes.fill_between(counts, low, high, color=f"C{colour}", alpha=0.2, linewidth=0)
                 lowest, seen = min(lowest, values.min()), [*seen, *values[values > 0]]
-        if lowest >= 0:
-            # A logarithmic axis that still has room for an exact 0.
-            axes.set_yscale(**{"value": "symlog", "linthresh": max(min(seen), 1e-16)} if lowest < 1e-16 else {"value": "log"})
+        if lowest >= 1e-16:
+            axes.set_yscale("log")
+        elif lowest >= 0:  # a logarithmic axis that still has room for an exact 0
+            axes.set_yscale("symlog", linthresh=max(min(seen), 1e-16))
             axes.yaxis.get_major_locator().set_params(numticks=6)
-            axes.set_ylim(bottom=0 if lowest < 1e-16 else None)
+            axes.set_ylim(bottom=0)
         axes.set_ylabel("best value" if (panel - 1) % columns == 0 else "")
     figure.legend(handles=curves.values(), loc="outside right center", frameon=False)
     return figure
@@ -100,7 +106,9 @@ def tlpr_line(fun: Callable[..., Any], bounds: Any, variable: int = 0, rng: int 
     def draw_fit(axes: Any, x: Floats, y: Floats, degree: int, label: str) -> None:
         coefficients, centre, radius = fit_polynomial(x, y, degree)
         u = np.linspace(-1, 1, 100)
-        axes.plot(centre + radius * u, np.polynomial.polynomial.polyval(u, coefficients), color="C1", label=label)
+        axes.plot(
+            centre + radius * u, np.polynomial.polynomial.polyval(u, coefficients), color="C1", label=label
+        )
 
     optimum = tlpr(line._replace(values=recorded), Noise(), generator)
     figure = _figure(9, 3.6)
@@ -116,5 +124,7 @@ def tlpr_line(fun: Callable[..., Any], bounds: Any, variable: int = 0, rng: int 
     for dip in np.flatnonzero((y[3:-3] < y[2:-4]) & (y[3:-3] <= y[4:-2])):
         draw_fit(second, x[dip : dip + 6], y[dip : dip + 6], 5, "")
     marker = second.plot(optimum.position, optimum.value, "*", color="C3", markersize=11, label="optimum")
-    figure.legend(handles=first.get_legend_handles_labels()[0] + marker, loc="outside right center", frameon=False)
+    figure.legend(
+        handles=first.get_legend_handles_labels()[0] + marker, loc="outside right center", frameon=False
+    )
     return figure

@@ -57,9 +57,14 @@ class Record(NamedTuple):
     def save(self, folder: Path) -> None:
         content = self._asdict() | {"settings": self.settings._asdict(), "history": self.history.tolist()}
         # Standard JSON has no NaN.
-        content = {key: None if isinstance(value, float) and not math.isfinite(value) else value for key, value in content.items()}
+        content = {
+            key: None if isinstance(value, float) and not math.isfinite(value) else value
+            for key, value in content.items()
+        }
         with replace_atomically(folder / self.settings.file_name) as stream:
-            stream.write(json.dumps({"format": FORMAT, "version": FORMAT_VERSION, **content}).encode() + b"\n")
+            stream.write(
+                json.dumps({"format": FORMAT, "version": FORMAT_VERSION, **content}).encode() + b"\n"
+            )
 
 
 def thinned(history: Floats) -> Floats:
@@ -79,10 +84,13 @@ def read_record(path: Path) -> Record | None:
         version = content.pop("version")
         if version == FORMAT_VERSION:
             content = {key: math.nan if value is None else value for key, value in content.items()}
-            history = np.array(content["history"], np.float64).reshape(-1, 2)
-            return Record(**content | {"settings": Settings(**content["settings"]), "history": history})
+            content["history"] = np.array(content["history"], np.float64).reshape(-1, 2)
+            content["settings"] = Settings(**content["settings"])
+            return Record(**content)
     except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged ({error}): delete it, and the study will repeat that run") from None
+        raise ValueError(
+            f"{path} is damaged ({error}): delete it, and the study will repeat that run"
+        ) from None
     raise ValueError(f"{path} has format version {version}: upgrade lsgo")
 
 

@@ -39,7 +39,8 @@ def as_csv(table: Table) -> str:
     header = [Cell(name, f"{name} (paper)") for name in table.header]
     stream = io.StringIO()
     csv.writer(stream, lineterminator="\n").writerows(
-        [part for cell, both in zip(row, quoted, strict=True) for part in cell[: 1 + both]] for row in (header, *table.rows)
+        [part for cell, both in zip(row, quoted, strict=True) for part in cell[: 1 + both]]
+        for row in (header, *table.rows)
     )
     return stream.getvalue()
 
@@ -55,7 +56,9 @@ def as_latex(table: Table) -> str:
         return text.translate(_LATEX)
 
     header = " & ".join(map(escape, table.header))
-    body = "".join(" & ".join(_shown(cell, r"\textbf{%s}", escape) for cell in row) + " \\\\\n" for row in table.rows)
+    body = "".join(
+        " & ".join(_shown(cell, r"\textbf{%s}", escape) for cell in row) + " \\\\\n" for row in table.rows
+    )
     return (
         f"\\begin{{table}}\n\\caption{{{escape(table.caption)}}}\n"
         f"\\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}\n\\hline\n{header} \\\\\n\\hline\n"

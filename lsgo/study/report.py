@@ -11,7 +11,9 @@ from lsgo.study.render import FORMATS, Table
 from lsgo.study.tables import Grid, decomposition_table, optimisation_table, rank_table
 
 
-def write_report(folder: PathLike, out: PathLike | None = None, at: Iterable[float] = (), plots: bool = False) -> list[Table]:
+def write_report(
+    folder: PathLike, out: PathLike | None = None, at: Iterable[float] = (), plots: bool = False
+) -> list[Table]:
     """Write each table as .md, .csv and .tex into `out` (by default `folder`/report), and return them.
 
     Args:
@@ -25,9 +27,15 @@ def write_report(folder: PathLike, out: PathLike | None = None, at: Iterable[flo
         for budget in sorted({run.settings.budget for run in runs if run.settings.budget}):
             own = [run for run in runs if run.settings.budget == budget]
             grid, name = Grid.of(own), f"{label}-{budget}"
-            tables.append(optimisation_table(grid, budget, f"optimisation-{name}", f"{budget:,} evaluations, {title}"))
+            tables.append(
+                optimisation_table(grid, budget, f"optimisation-{name}", f"{budget:,} evaluations, {title}")
+            )
             for mark in (*(mark for mark in marks if mark < budget), budget):
-                tables.append(rank_table(grid, mark, f"ranks-{name}-at-{mark}", f"Ranks at {mark:,} evaluations, {title}"))
+                tables.append(
+                    rank_table(
+                        grid, mark, f"ranks-{name}-at-{mark}", f"Ranks at {mark:,} evaluations, {title}"
+                    )
+                )
                 if plots and len(grid.functions) > 2:
                     drawings[f"radar-{name}-at-{mark}"] = pictures.radar(own, mark)
             if plots:

@@ -16,7 +16,11 @@ def significance_ranks(samples: Sequence[ArrayLike], level: float = 0.05) -> lis
 
     arrays = [np.nan_to_num(np.asarray(sample, np.float64), nan=np.inf) for sample in samples]
     ranks = [1] * len(arrays)
-    if len(arrays) < 2 or np.unique(np.concatenate(arrays)).size < 2 or stats.kruskal(*arrays).pvalue >= level:
+    if (
+        len(arrays) < 2
+        or np.unique(np.concatenate(arrays)).size < 2
+        or stats.kruskal(*arrays).pvalue >= level
+    ):
         return ranks
     for first, second in itertools.combinations(range(len(arrays)), 2):
         test = stats.ranksums(arrays[first], arrays[second])

@@ -27,9 +27,15 @@ class Grid(NamedTuple):
         variants = {(record.settings.method, record.settings.parameters) for record in records}
         ambiguous = {name for name, _ in variants if sum(other == name for other, _ in variants) > 1}
         by_seed: dict[tuple[str, str], dict[int, Record]] = {}
-        for record in sorted(records, key=lambda each: (each.settings.budget or math.inf, each.settings.target is None)):
+        for record in sorted(
+            records, key=lambda each: (each.settings.budget or math.inf, each.settings.target is None)
+        ):
             settings = record.settings
-            method = f"{settings.method} [{settings.parameters}]" if settings.method in ambiguous else settings.method
+            method = (
+                f"{settings.method} [{settings.parameters}]"
+                if settings.method in ambiguous
+                else settings.method
+            )
             by_seed.setdefault((settings.function, method), {})[settings.seed] = record
         order = {name: k for k, name in enumerate(PAPER_METHODS)}
         return cls(
@@ -39,12 +45,17 @@ class Grid(NamedTuple):
         )
 
     def run_counts(self) -> str:
-        counts = {method: [len(runs) for key, runs in self.runs.items() if key[1] == method] for method in self.methods}
-        spans = {method: "–".join(map(str, sorted({min(each), max(each)}))) for method, each in counts.items()}
+        counts = {
+            method: [len(runs) for key, runs in self.runs.items() if key[1] == method]
+            for method in self.methods
+        }
+        spans = {
+            method: "–".join(map(str, sorted({min(each), max(each)}))) for method, each in counts.items()
+        }
         return "Runs per function: " + ", ".join(f"{method} {span}" for method, span in spans.items()) + "."
 
     def ranks(self, evaluations: int) -> dict[tuple[str, str], int]:
-        ranks = {}
+        ranks: dict[tuple[str, str], int] = {}
         for function in self.functions:
             keys = [(function, method) for method in self.methods if (function, method) in self.runs]
             samples = [[run.value_at(evaluations) for run in self.runs[key]] for key in keys]
@@ -82,7 +93,9 @@ def decomposition_table(grid: Grid, name: str, title: str) -> Table:
             ours = [_mean(getattr(run, field) for run in each) for each in runs]
             if math.isnan(_mean(ours)):
                 continue
-            theirs = [published("decomposition", each[0].settings).get(source, "") if each else "" for each in runs]
+            theirs = [
+                published("decomposition", each[0].settings).get(source, "") if each else "" for each in runs
+            ]
             their_mean = _text(_mean(float(each) for each in theirs if each), style) if any(theirs) else ""
             header.append(f"{method} {heading}")
             pairs = zip([*ours, _mean(ours)], [*theirs, their_mean], strict=True)
@@ -101,7 +114,8 @@ def optimisation_table(grid: Grid, budget: int, name: str, title: str) -> Table:
             for method in grid.methods:
                 if runs := grid.runs.get((function, method)):
                     quoted = published("optimisation", runs[0].settings).get(statistic, "")
-                    row.append(Cell(_text(compute([run.fun for run in runs]), ".2e"), quoted, ranks[function, method] == 1))
+                    text = _text(compute([run.fun for run in runs]), ".2e")
+                    row.append(Cell(text, quoted, best=ranks[function, method] == 1))
                 else:
                     row.append(Cell("–"))
             rows.append(row)
@@ -114,11 +128,10 @@ def optimisation_table(grid: Grid, budget: int, name: str, title: str) -> Table:
 
 
 def rank_table(grid: Grid, evaluations: int, name: str, title: str) -> Table:
-    ranks = grid.ranks(evaluations)
-    rows = [
-        [Cell(function), *(Cell(str(rank := ranks.get((function, method), "–")), best=rank == 1) for method in grid.methods)]
-        for function in grid.functions
-    ]
+    ranks, rows = grid.ranks(evaluations), []
+    for function in grid.functions:
+        own = [ranks.get((function, method), "–") for method in grid.methods]
+        rows.append([Cell(function), *(Cell(str(rank), best=rank == 1) for rank in own)])
     caption = f"{title}: 1 plus the number of methods that are significantly better."
     return Table(name, caption, ["function", *grid.methods], rows + _totals(grid, ranks))
 

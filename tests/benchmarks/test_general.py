@@ -14,7 +14,9 @@ def twin(base, z, distorted=False):
     d, t = z.size, np.linspace(0, 1, z.size)
     if distorted:
         h = np.log(np.abs(z))
-        z = np.sign(z) * np.exp(h + 0.049 * (np.sin(np.where(z > 0, 10, 5.5) * h) + np.sin(np.where(z > 0, 7.9, 3.1) * h)))
+        z = np.sign(z) * np.exp(
+            h + 0.049 * (np.sin(np.where(z > 0, 10, 5.5) * h) + np.sin(np.where(z > 0, 7.9, 3.1) * h))
+        )
         if base != basis.ELLIPTIC:
             z = np.where(z > 0, np.abs(z) ** (1 + 0.2 * t * np.sqrt(np.abs(z))), z)
         if base in (basis.RASTRIGIN, basis.ACKLEY):

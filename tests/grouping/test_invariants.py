@@ -29,15 +29,27 @@ class Planted(NamedTuple):
 
 @st.composite
 def planted(draw):
-    shapes = draw(st.lists(st.tuples(st.sampled_from(["dense", "chain", "overlap"]), st.integers(1, 7)), min_size=1, max_size=4))
+    shapes = draw(
+        st.lists(
+            st.tuples(st.sampled_from(["dense", "chain", "overlap"]), st.integers(1, 7)),
+            min_size=1,
+            max_size=4,
+        )
+    )
     rng = np.random.default_rng(draw(st.integers(0, 2**16)))
     n = sum(size for _, size in shapes)
     order, links, groups = rng.permutation(n), np.zeros((n, n)), []
     for shape, size in shapes:
         members, order = order[:size], order[size:]
         i, j = np.indices((size, size))
-        pattern = {"dense": i < j, "chain": j == i + 1, "overlap": (i < j) & ((j <= size // 2) | (i >= size // 2))}[shape]
-        links[np.ix_(members, members)] = pattern * rng.uniform(0.2, 1, (size, size)) * rng.choice([-1, 1], (size, size))
+        pattern = {
+            "dense": i < j,
+            "chain": j == i + 1,
+            "overlap": (i < j) & ((j <= size // 2) | (i >= size // 2)),
+        }[shape]
+        links[np.ix_(members, members)] = (
+            pattern * rng.uniform(0.2, 1, (size, size)) * rng.choice([-1, 1], (size, size))
+        )
         groups += [sorted(members.tolist())] * (size > 1)
     links += links.T
     return Planted(links + np.diag(1 + np.abs(links).sum(axis=1)), rng.uniform(-0.4, 0.4, n), sorted(groups))
@@ -77,21 +89,35 @@ def test_permuting_variables(method, f, seed):
 @general_methods
 @given(planted(), st.integers(-12, 12), st.integers(-12, 12), seeds)
 def test_scaling_f_and_the_box(method, f, f_power, box_power, seed):
-    found = lsgo.decompose(lambda x: 10.0**f_power * f(x / 10.0**box_power), f.bounds * 10.0**box_power, method=method, rng=seed)
+    found = lsgo.decompose(
+        lambda x: 10.0**f_power * f(x / 10.0**box_power), f.bounds * 10.0**box_power, method=method, rng=seed
+    )
     assert groups_of(found) == f.groups
 
 
 @general_methods
 @given(
     planted(),
-    st.sampled_from([np.sqrt, np.log1p, np.square, lambda y: -1 / (1 + y), lambda y: y + 1e6, lambda y: y - 1e6, lambda y: y + 1e6 - 1e6]),
+    st.sampled_from(
+        [
+            np.sqrt,
+            np.log1p,
+            np.square,
+            lambda y: -1 / (1 + y),
+            lambda y: y + 1e6,
+            lambda y: y - 1e6,
+            lambda y: y + 1e6 - 1e6,
+        ]
+    ),
     seeds,
 )
 def test_offsets_and_monotone_transforms(method, f, transform, seed):
     assert groups_of(lsgo.decompose(lambda x: transform(f(x)), f.bounds, method=method, rng=seed)) == f.groups
 
 
-@given(planted(), st.sampled_from(["auto", "decc"]), st.sampled_from(list(METHODS)), st.integers(1, 4000), seeds)
+@given(
+    planted(), st.sampled_from(["auto", "decc"]), st.sampled_from(list(METHODS)), st.integers(1, 4000), seeds
+)
 def test_any_run_keeps_its_promises(f, method, grouping, maxfev, seed):
     spy = Spy(f)
     result = lsgo.minimize(spy, f.bounds, method=method, grouping=grouping, maxfev=maxfev, rng=seed)

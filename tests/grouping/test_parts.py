@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 
 import lsgo
@@ -14,7 +16,7 @@ def test_a_shuffled_chain_is_cut_so_that_every_link_is_inside_a_part():
     order = np.random.default_rng(0).permutation(100)
     parts = parts_of(lambda x: np.sum(np.diff(x[order]) ** 2) + x @ x, 100, 20)
     assert max(map(len, parts)) == 20
-    assert all(any({a, b} <= part for part in parts) for a, b in zip(order, order[1:], strict=False))
+    assert all(any({a, b} <= part for part in parts) for a, b in itertools.pairwise(order))
 
 
 def test_overlapping_groups_are_cut_into_themselves():

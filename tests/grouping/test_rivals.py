@@ -43,16 +43,32 @@ def test_sign_methods_see_general_separability(method, options):
 
 def test_dg_and_rdg3_cut_a_chain():
     def sizes(method, **options):
-        found = lsgo.decompose(lambda x: np.sum(np.diff(x) ** 2), [(-1, 2)] * 12, method=method, options=options)
+        found = lsgo.decompose(
+            lambda x: np.sum(np.diff(x) ** 2), [(-1, 2)] * 12, method=method, options=options
+        )
         return list(map(len, found.groups))
 
-    assert (sizes("dg"), sizes("rdg3", size=4), sizes("rdg3"), sizes("dg", epsilon=1e9)) == ([2] * 6, [4] * 3, [12], [])
+    assert (sizes("dg"), sizes("rdg3", size=4), sizes("rdg3"), sizes("dg", epsilon=1e9)) == (
+        [2] * 6,
+        [4] * 3,
+        [12],
+        [],
+    )
 
 
 @pytest.mark.parametrize(("grouping", "regroups"), [("static", False), ("random", True)])
 def test_only_random_grouping_changes_between_cycles(grouping, regroups):
     spy, options = Spy(two_pairs), {"population": 5, "generations": 1}
-    lsgo.minimize(spy, BOX, method="decc", grouping=grouping, grouping_options={"size": 4}, options=options, maxfev=205, rng=0)
+    lsgo.minimize(
+        spy,
+        BOX,
+        method="decc",
+        grouping=grouping,
+        grouping_options={"size": 4},
+        options=options,
+        maxfev=205,
+        rng=0,
+    )
     varied = {tuple(np.flatnonzero(np.ptp(turn, axis=0))) for turn in spy.points[5:].reshape(-1, 10, 8)}
     assert (len(varied) > 2) == regroups
 

@@ -35,8 +35,13 @@ def test_figure_3_pairs_x1_with_x5(method):
 
 
 def test_figure_3_takes_three_tests_where_recursion_takes_five():
-    evaluator, probe = evaluator_for(figure_3, [(-5, 5)] * 5), Probe(np.full(5, 0.3), np.full(5, -2.0), Noise())
-    optimum = tlpr(coordinate_lines(evaluator, probe.base, np.array([0])), probe.noise, np.random.default_rng(0))
+    evaluator, probe = (
+        evaluator_for(figure_3, [(-5, 5)] * 5),
+        Probe(np.full(5, 0.3), np.full(5, -2.0), Noise()),
+    )
+    optimum = tlpr(
+        coordinate_lines(evaluator, probe.base, np.array([0])), probe.noise, np.random.default_rng(0)
+    )
     before = evaluator.nfev
     assert dbtg(evaluator, probe, 0, optimum, np.arange(1, 5)).tolist() == [4]
     assert evaluator.nfev - before == 3 * 3
@@ -46,7 +51,9 @@ def test_criterion3_matches_its_numpy_twin():
     values, moved = np.random.default_rng(0).choice([1, 1.05, 2, np.inf], (200, 3)), np.empty(200, bool)
     criterion3(values, 0.04, 0.02, moved)
     left, centre, right = values.T
-    np.testing.assert_array_equal(moved, np.isfinite(centre) & (centre > np.minimum(left, right) + 0.04 * centre + 0.02))
+    np.testing.assert_array_equal(
+        moved, np.isfinite(centre) & (centre > np.minimum(left, right) + 0.04 * centre + 0.02)
+    )
 
 
 @general_methods

@@ -23,10 +23,15 @@ def part_of(fun, bounds):
 
 def solve(fun, bounds, solver, target):
     n = len(bounds)
-    return lsgo.minimize(fun, bounds, grouping=[range(n)], options={"solvers": [solver]}, target=target, maxfev=8000 * n, rng=0)
+    return lsgo.minimize(
+        fun, bounds, grouping=[range(n)], options={"solvers": [solver]}, target=target, maxfev=8000 * n, rng=0
+    )
 
 
-@pytest.mark.parametrize(("solver", "k"), [("newton", 16), ("newton", 18), ("cmaes", 16), ("cmaes", 19), ("axes", 17), ("axes", 20)])
+@pytest.mark.parametrize(
+    ("solver", "k"),
+    [("newton", 16), ("newton", 18), ("cmaes", 16), ("cmaes", 19), ("axes", 17), ("axes", 20)],
+)
 def test_solves_a_rotated_group(solver, k):
     f = general(k, n=12, m=12)
     assert solve(f, f.bounds, solver, 1e-8).fun <= 1e-8
@@ -70,17 +75,47 @@ def test_two_loop_recursion_matches_dense_bfgs():
 
 @pytest.mark.parametrize("full", [False, True])
 def test_cma_update_matches_its_numpy_twin(full):
-    (weights, rates), z, order = cmaes.strategy_parameters(6, 32, full), RNG.normal(size=(32, 6)), RNG.permutation(32)
-    normals, mean, scales, paths, pulls = np.vstack([z, np.zeros(6)]), np.zeros(6), np.ones(6), np.zeros((2, 6)), np.empty(33)
+    (weights, rates), z, order = (
+        cmaes.strategy_parameters(6, 32, full),
+        RNG.normal(size=(32, 6)),
+        RNG.permutation(32),
+    )
+    normals, mean, scales, paths, pulls = (
+        np.vstack([z, np.zeros(6)]),
+        np.zeros(6),
+        np.ones(6),
+        np.zeros((2, 6)),
+        np.empty(33),
+    )
     steps = normals.copy() if full else normals
-    sigma, shrink = cmaes._adapt(order, weights, np.array(rates), normals, steps, 0.1, np.full(6, -9.0), np.full(6, 9.0), mean, scales, paths, pulls, full)
+    sigma, shrink = cmaes._adapt(
+        order,
+        weights,
+        np.array(rates),
+        normals,
+        steps,
+        0.1,
+        np.full(6, -9.0),
+        np.full(6, 9.0),
+        mean,
+        scales,
+        paths,
+        pulls,
+        full,
+    )
     shift = np.maximum(weights, 0) @ z[order]
-    step_path, shape_path = (np.sqrt(c * (2 - c) * rates.parents) * shift for c in (rates.step_path, rates.shape_path))
-    shrunk = np.where(weights[:, None] > 0, z[order], z[order] * 6**0.5 / np.linalg.norm(z[order], axis=1)[:, None])
+    step_path, shape_path = (
+        np.sqrt(c * (2 - c) * rates.parents) * shift for c in (rates.step_path, rates.shape_path)
+    )
+    shrunk = np.where(
+        weights[:, None] > 0, z[order], z[order] * 6**0.5 / np.linalg.norm(z[order], axis=1)[:, None]
+    )
     change = rates.rank_one * (np.outer(shape_path, shape_path) - np.eye(6))
     change += rates.rank_mu * (shrunk.T * weights @ shrunk - weights.sum() * np.eye(6))
     np.testing.assert_allclose(mean, 0.1 * 18 * shift)
-    assert np.log(sigma / 0.1) == pytest.approx(rates.step_path / rates.damping * (np.linalg.norm(step_path) / 2.3506 - 1), abs=1e-3)
+    assert np.log(sigma / 0.1) == pytest.approx(
+        rates.step_path / rates.damping * (np.linalg.norm(step_path) / 2.3506 - 1), abs=1e-3
+    )
     if full:
         np.testing.assert_allclose(shrink * np.eye(6) + normals.T * pulls @ normals, np.eye(6) + change / 2)
     else:

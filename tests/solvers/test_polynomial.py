@@ -12,7 +12,9 @@ def test_fit_matches_numpy_on_any_range(seed, degree, place):
     rng = np.random.default_rng(seed)
     x, y = place[0] + place[1] * np.linspace(0, 1, 20), rng.normal(size=20)
     coefficients, centre, radius = fit_polynomial(x, y, degree)
-    np.testing.assert_allclose(Polynomial(coefficients)((x - centre) / radius), Polynomial.fit(x, y, degree)(x), atol=1e-8)
+    np.testing.assert_allclose(
+        Polynomial(coefficients)((x - centre) / radius), Polynomial.fit(x, y, degree)(x), atol=1e-8
+    )
 
 
 def test_fit_leaves_out_failed_samples():

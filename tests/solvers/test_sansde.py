@@ -28,7 +28,9 @@ def twin(fun, members, lower, upper, stream, generations):
             takes = np.array([draw.coin(key, j) / 2**32 < crs[i] for j in range(size)])
             takes[forced] |= not takes.any()
             t, width = np.where(takes, mutant, x), upper - lower
-            trials[i] = np.where(t > upper, upper - (t - upper) % width, np.where(t < lower, lower + (lower - t) % width, t))
+            trials[i] = np.where(
+                t > upper, upper - (t - upper) % width, np.where(t < lower, lower + (lower - t) % width, t)
+            )
             choices.append((int(to_best), int(normal)))
         for i, value in enumerate(fun(trials)):
             tally[[0, 1], choices[i], int(value <= values[i])] += 1

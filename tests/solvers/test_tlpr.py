@@ -28,7 +28,13 @@ def lines_of(shape, optima=OPTIMA):
     return Lines(values, *np.outer([-32, 32, 1e-9], np.ones(optima.size)))
 
 
-@pytest.mark.parametrize(("search", "name"), [*((tlpr, name) for name in UNIMODAL | RIPPLED), *((short_search, name) for name in ("parabola", "kink", "lopsided"))])
+@pytest.mark.parametrize(
+    ("search", "name"),
+    [
+        *((tlpr, name) for name in UNIMODAL | RIPPLED),
+        *((short_search, name) for name in ("parabola", "kink", "lopsided")),
+    ],
+)
 def test_locates_the_global_minimum(search, name):
     shape = (UNIMODAL | RIPPLED)[name]
     found = search(lines_of(shape), Noise(), np.random.default_rng(1))
@@ -38,7 +44,9 @@ def test_locates_the_global_minimum(search, name):
         assert np.all(shape(found.position - OPTIMA + side * found.delta) > shape(found.position - OPTIMA))
 
 
-@pytest.mark.parametrize(("shape", "place"), [(lambda z: z, -32), (lambda z: (z - 40) ** 2, 32), (np.zeros_like, None)])
+@pytest.mark.parametrize(
+    ("shape", "place"), [(lambda z: z, -32), (lambda z: (z - 40) ** 2, 32), (np.zeros_like, None)]
+)
 def test_bounds_and_plateaus_are_not_interior(shape, place):
     found = tlpr(lines_of(shape, np.zeros(1)), Noise(), np.random.default_rng(1))
     assert not found.interior[0]

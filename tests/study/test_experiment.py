@@ -14,7 +14,9 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 def test_a_broken_study_goes_on_where_it_stopped(tmp_path):
     def run(spy):
         methods = ["auto", study.Method("loose dg", "dg", grouping_options={"epsilon": 1})]
-        return study.run_study(tmp_path, study.Problem("mine", spy, BOX), methods, [100, 200], seeds=2, workers=1)
+        return study.run_study(
+            tmp_path, study.Problem("mine", spy, BOX), methods, [100, 200], seeds=2, workers=1
+        )
 
     with pytest.raises(RuntimeError):
         run(Spy(two_pairs, fail_at=650))
@@ -26,10 +28,14 @@ def test_a_broken_study_goes_on_where_it_stopped(tmp_path):
 
 def test_cores_do_not_change_the_results(tmp_path):
     serial, parallel = (
-        study.run_study(tmp_path / str(workers), ["f11"], ["svg", "rdg"], [None, 9000], 2, n=20, m=5, workers=workers)
+        study.run_study(
+            tmp_path / str(workers), ["f11"], ["svg", "rdg"], [None, 9000], 2, n=20, m=5, workers=workers
+        )
         for workers in (1, 2)
     )
-    np.testing.assert_array_equal(*([(run.fun, run.nfev, run.rho2) for run in runs] for runs in (serial, parallel)))
+    np.testing.assert_array_equal(
+        *([(run.fun, run.nfev, run.rho2) for run in runs] for runs in (serial, parallel))
+    )
     f = lsgo.benchmarks.general(11, 20, 5, seed=1)
     history = lsgo.minimize(f, f.bounds, method="decc", grouping="rdg", maxfev=9000, rng=1).history
     assert serial[-1].value_at(4300) == history[history[:, 0] <= 4300][-1, 1]
@@ -37,7 +43,12 @@ def test_cores_do_not_change_the_results(tmp_path):
 
 @pytest.mark.parametrize(
     ("keywords", "message"),
-    [({"methods": ["x"]}, "unknown method"), ({"functions": ["f1", "f1"]}, "twice"), ({"budgets": [0]}, "budgets"), ({"m": 7}, "multiple")],
+    [
+        ({"methods": ["x"]}, "unknown method"),
+        ({"functions": ["f1", "f1"]}, "twice"),
+        ({"budgets": [0]}, "budgets"),
+        ({"m": 7}, "multiple"),
+    ],
 )
 def test_bad_input_comes_before_any_run(tmp_path, keywords, message):
     with pytest.raises(ValueError, match=message):

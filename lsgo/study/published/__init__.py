@@ -16,7 +16,7 @@ def _table(name: str) -> dict[tuple[int, str, str], dict[str, str]]:
 
 
 def published(table: str, settings: Settings) -> dict[str, str]:
-    """The row of "decomposition" or "optimisation" for a run in the paper's setting. Otherwise it is empty."""
+    """The row of "decomposition" or "optimisation" for a run in the paper's setting, or an empty one."""
     as_in_paper = settings.m == settings.n // 20 and settings.parameters == f"{settings.method} decc"
     row = _table(table).get((settings.n, settings.function, settings.method), {}) if as_in_paper else {}
     return row if row.get("budget") in (None, str(settings.budget)) else {}
