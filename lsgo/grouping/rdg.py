@@ -34,8 +34,8 @@ def rdg3(evaluator: Evaluator, rng: np.random.Generator, size: int = 50) -> Deco
     return _recursive(evaluator, rng, "rdg3", lambda: _round_off(evaluator), as_count("size", size))
 
 
-def _round_off(evaluator: Evaluator) -> Callable[..., Floats]:
-    return lambda *values: gamma(evaluator.box.free.size**0.5 + 2) * sum(np.abs(value) for value in values)
+def _round_off(evaluator: Evaluator) -> Callable[..., Any]:
+    return lambda *values: gamma(evaluator.box.free.size**0.5 + 2) * sum(map(np.abs, values))
 
 
 def _recursive(

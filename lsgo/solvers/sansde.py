@@ -85,6 +85,10 @@ def propose(
     for i in range(count):
         leader = i if values[i] < values[leader] else leader
     best = members[leader]
+    # Memory traffic limits the loops below, so they test against one range that lies inside all the others.
+    safe_lower, safe_upper = -np.inf, np.inf
+    for j in range(size):
+        safe_lower, safe_upper = max(safe_lower, lower[j]), min(safe_upper, upper[j])
     for i in range(count):
         if generation % _CR_PERIOD == 0:
             draws[CR, i] = 0.0
@@ -100,20 +104,29 @@ def propose(
         own, a, b, c, d, trial = members[i], members[r1], members[r2], members[r3], members[r4], trials[i]
         key, odds = np.uint32(random_bits(stream)), np.uint32(draws[CR, i] * 2.0**32)
         _toss_coins(key, odds, below(stream, size), coins)
-        outside = False
+        at_risk = False
         if uses_best:
             for j in range(size):
                 kept = own[j]
                 mutant = kept + scale * ((best[j] - kept) + (a[j] - b[j]) + (c[j] - d[j]))
                 trial[j] = value = mutant if coins[j] <= odds else kept
-                outside |= not ((lower[j] <= value) & (value <= upper[j]))
+                at_risk |= not ((safe_lower <= value) & (value <= safe_upper))
         else:
             for j in range(size):
                 kept, mutant = own[j], c[j] + scale * (a[j] - b[j])
                 trial[j] = value = mutant if coins[j] <= odds else kept
-                outside |= not ((lower[j] <= value) & (value <= upper[j]))
-        for j in range(size if outside else 0):
-            trial[j] = reflect(trial[j], lower[j], upper[j])
+                at_risk |= not ((safe_lower <= value) & (value <= safe_upper))
+        if at_risk:
+            _reflect_all(trial, lower, upper)
+
+
+@inline_kernel
+def _reflect_all(point: Floats, lower: Floats, upper: Floats) -> None:
+    outside = False
+    for j in range(point.size):
+        outside |= not ((lower[j] <= point[j]) & (point[j] <= upper[j]))
+    for j in range(point.size if outside else 0):
+        point[j] = reflect(point[j], lower[j], upper[j])
 
 
 @inline_kernel
