@@ -16,13 +16,21 @@ def _in_unit_box(evaluator: Evaluator, fractions: Floats) -> Floats:
 
 
 def lbfgsb(evaluator: Evaluator, found: Decomposition, rng: np.random.Generator) -> None:
-    """SciPy's own forward differences, with tolerances tight enough never to stop it early."""
-    box, start = evaluator.box, evaluator.box.near_centre(rng)
+    """SciPy's forward differences of 1e-8, taken as one block. The tolerances never stop it early."""
+    box, free = evaluator.box.take(evaluator.box.free), evaluator.box.free
+    point, start = evaluator.box.lower.copy(), box.near_centre(rng)
+
+    def value_and_gradient(x: Floats) -> tuple[float, Floats]:
+        point[free] = x = box.clip(x)
+        value, moved = evaluator.value(point), np.where(x + 1e-8 <= box.upper, x + 1e-8, x - 1e-8)
+        return value, (evaluator.singles(point, free, moved) - value) / (moved - x)
+
     options = {"maxfun": np.inf, "maxiter": np.inf, "ftol": 1e-15, "gtol": 1e-10}
     while True:
         scipy.optimize.minimize(
-            lambda x: evaluator.value(box.clip(x)),
+            value_and_gradient,
             start,
+            jac=True,
             method="L-BFGS-B",
             bounds=np.column_stack(box),
             options=options,
@@ -47,15 +55,18 @@ def differential_evolution(evaluator: Evaluator, found: Decomposition, rng: np.r
 
 
 def diagonal_cma(evaluator: Evaluator, found: Decomposition, rng: np.random.Generator) -> None:
+    """With `cma`'s own handling of bounds, applied to a whole generation at once for speed."""
     import cma
 
     warnings.filterwarnings("ignore", module="cma")
+    into_box = cma.transformations.BoxConstraintsLinQuadTransformation([[0, 1]])
     while True:
-        options = {"CMA_diagonal": True, "bounds": [0, 1], "verbose": -9, "seed": int(rng.integers(1, 2**31))}
+        options = {"CMA_diagonal": True, "maxstd": 1 / 3, "verbose": -9, "seed": int(rng.integers(1, 2**31))}
         search = cma.CMAEvolutionStrategy(rng.uniform(0.45, 0.55, evaluator.box.free.size), 0.25, options)
         while not search.stop():
             points = search.ask()
-            search.tell(points, _in_unit_box(evaluator, np.array(points)).tolist())
+            fractions = into_box(np.concatenate(points)).reshape(len(points), -1)
+            search.tell(points, _in_unit_box(evaluator, fractions).tolist())
 
 
 RIVALS = [
