@@ -1,0 +1,49 @@
+"""The default with one ingredient taken out at a time.
+
+python -m perf.ablation results/ablation
+"""
+
+import argparse
+
+import numpy as np
+
+from lsgo import Evaluator
+from lsgo.compiled import Ints
+from lsgo.portfolio import SOLVERS
+from lsgo.study import Method, run_study
+from perf.models import lennard_jones
+
+N, SEEDS, TARGET = 1000, 3, 1e-9
+
+
+def one_group(evaluator: Evaluator, rng: np.random.Generator) -> list[Ints]:
+    return [evaluator.box.free]
+
+
+def variants() -> list[Method]:
+    without = {name: {"solvers": [other for other in SOLVERS if other != name]} for name in SOLVERS}
+    return [
+        Method("all", "auto", "auto"),
+        Method("no grouping", one_group, "auto"),
+        *(Method(f"no {name}", "auto", "auto", options) for name, options in without.items()),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder")
+    folder, methods = parser.parse_args().folder, variants()
+    print(f"| problem | {' | '.join(method.name for method in methods)} |\n|---{'|--:' * len(methods)}|")
+    for problem in ("f5", "f12", "f16", "f19", lennard_jones()):
+        target = TARGET if isinstance(problem, str) else None
+        runs = run_study(folder, problem, methods, 1000 * N, SEEDS, n=N, target=target)
+        values, costs = np.median(np.reshape([(run.fun, run.nfev) for run in runs], (SEEDS, -1, 2)), axis=0).T
+        cells = [
+            f"solved in {cost:.1e}" if target and value <= target else f"{value:.3g}"
+            for value, cost in zip(values, costs, strict=True)
+        ]
+        print(f"| {runs[0].settings.function} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
