@@ -18,6 +18,7 @@ from lsgo.solvers.coordinate import parabola_pass
 from lsgo.solvers.part import Part
 
 _GROUPING_SHARE = 0.12
+_HEAD_START = 30  # evaluations per variable: a budget this small has none to spare for exploring
 _DROP = 1e3  # the change in |f| after which its noise is measured again
 
 
@@ -81,7 +82,8 @@ def _take_turns(
 ) -> Iterator[Noise]:
     """Give turns for ever, and yield the current noise after each."""
     *_, weights, first_costs, rates = zip(*arms, strict=True)
-    scheduler = Scheduler(weights, first_costs, rates, exploration_share(arms))
+    head_start = max(0, _HEAD_START * evaluator.box.free.size - evaluator.nfev)
+    scheduler = Scheduler(weights, first_costs, rates, exploration_share(arms), head_start)
     local, near = local_arms(arms), neighbours(arms)
     measured_at, measured_when = evaluator.best_value, evaluator.nfev
     while True:

@@ -33,12 +33,18 @@ _LOCAL = ("newton", "polish")
 # Claims on the shared evaluations, per variable, by the kind of part.
 _CLAIMS = {
     "separable": {"scan": 2.0, "polish": 0.2},
-    "smooth": {"newton": 0.3, "hopping": 0.3, "cmaes": 2.0, "axes": 0.5, "scan": 0.2},
+    "rugged separable": {"scan": 2.0, "polish": 0.2},
+    "smooth": {"newton": 0.3, "hopping": 0.3, "cmaes": 2.0, "axes": 0.5, "scan": 0.5},
     "rugged": {"newton": 0.1, "hopping": 0.5, "cmaes": 3.0, "axes": 3.0, "scan": 0.5},
     "piece": {"newton": 0.1, "hopping": 0.2, "cmaes": 0.3},
     "whole": {"newton": 0.03, "cmaes": 0.02},
 }
-_TRIED_AT_ONCE = {"separable": ["scan"], "smooth": ["newton"], "rugged": ["scan", "newton", "cmaes"]}
+_TRIED_AT_ONCE = {
+    "separable": ["scan", "polish"],
+    "rugged separable": ["scan"],
+    "smooth": ["newton"],
+    "rugged": ["scan", "newton", "cmaes"],
+}
 
 
 class Arm(NamedTuple):
@@ -71,11 +77,12 @@ def build_arms(
         part.noise = noise
         if kind == "group":
             kind = "rugged" if part.rugged else "smooth"
+        elif kind == "separable" and part.rugged:
+            kind = "rugged separable"
         for name, claim in _CLAIMS[kind].items():
             first_cost = axes.first_turn_cost(part.size) if name == "axes" else part.size
-            if name in solvers and (
-                name != "axes" or (part.size <= axes.MOST_VARIABLES and 2 * first_cost < part.budget)
-            ):
+            fits = name != "axes" or (part.size <= axes.MOST_VARIABLES and 2 * first_cost < part.budget)
+            if name in solvers and fits:
                 rate = math.inf if name in _TRIED_AT_ONCE.get(kind, ()) else 0.0
                 arms.append(Arm(name, kind, part, SOLVERS[name](part), claim * part.size, first_cost, rate))
     return arms

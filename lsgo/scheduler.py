@@ -15,6 +15,7 @@ class Scheduler:
         first_costs: what each arm's first turn will take. An expensive one waits until it has earned that.
         rates: the gain per evaluation to assume at first. inf means "try this at once".
         exploration: the share of evaluations that is shared out, while some arm is gaining.
+        head_start: the evaluations that gaining arms have to themselves before any are shared out.
     """
 
     def __init__(
@@ -23,11 +24,12 @@ class Scheduler:
         first_costs: Sequence[float],
         rates: Sequence[float],
         exploration: float,
+        head_start: float = 0.0,
     ) -> None:
         self.weights, self.exploration = np.array(weights, np.float64), exploration
         self.rates = np.array(rates, np.float64)
         self._due = np.array(first_costs) / self.weights  # on a clock that runs as evaluations are shared out
-        self._credit, self._exploring, self._clock = 0.0, False, 0.0
+        self._credit, self._exploring = -exploration * head_start, False
 
     def choose(self) -> int:
         leader = int(self.rates.argmax())

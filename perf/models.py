@@ -50,22 +50,26 @@ def lennard_jones(atoms: int = 56) -> Problem:
     return Problem("Lennard-Jones", lambda x: cluster.fitness(x)[0], np.column_stack(cluster.get_bounds()))
 
 
-@njit(fastmath=True, error_model="numpy")
+@njit(fastmath={"reassoc"}, error_model="numpy")
 def _lost_power(x: Floats) -> float:
-    """The share of power that 80 turbines lose to wakes, over six winds. Lengths are in rotor diameters."""
-    east, north, power = x[::2].copy(), x[1::2].copy(), 0.0
+    """The share of power that 80 turbines lose to wakes, over six winds, and a charge for standing too close.
+
+    Lengths are in rotor diameters. The wake is Jensen's, with a soft edge.
+    """
+    east, north, power, crowding = x[::2].copy(), x[1::2].copy(), 0.0, 0.0
     for wind in range(6):
         cosine, sine = np.cos(wind * np.pi / 3 + 0.2), np.sin(wind * np.pi / 3 + 0.2)
         for i in range(east.size):
-            deficit = 0.0
+            squares = 0.0
             for j in range(east.size):
                 along = (east[i] - east[j]) * cosine + (north[i] - north[j]) * sine
                 across = (north[i] - north[j]) * cosine - (east[i] - east[j]) * sine
-                radius = 0.5 + 0.075 * abs(along)
-                # Jensen's wake, with a soft edge.
-                deficit += (along > 0) * (0.6 * 0.25 / radius**2 / (1 + (across / radius) ** 4)) ** 2
-            power += (1 - min(np.sqrt(deficit), 1.0)) ** 3
-    return 1 - power / (6 * east.size)
+                area = np.square(0.5 + 0.075 * along)
+                squares += (along > 0) * np.square(0.15 * area / (area * area + np.square(across * across)))
+                crowding += (i != j) * np.square(max(0.0, 1 - (along * along + across * across) / 4))
+            share = 1 - min(np.sqrt(squares), 1.0)
+            power += share * share * share
+    return 1 - (power - crowding) / (6 * east.size)
 
 
 @njit
