@@ -13,7 +13,7 @@ from lsgo.portfolio import SOLVERS
 from lsgo.study import Method, run_study
 from perf.models import lennard_jones
 
-N, SEEDS, TARGET = 1000, 3, 1e-9
+N, SEEDS, TARGET = 1000, 5, 1e-9
 
 
 def one_group(evaluator: Evaluator, rng: np.random.Generator) -> list[Ints]:
@@ -35,8 +35,8 @@ def main() -> None:
     folder, methods = parser.parse_args().folder, variants()
     print(f"| problem | {' | '.join(method.name for method in methods)} |\n|---{'|--:' * len(methods)}|")
     for problem in ("f5", "f12", "f16", "f19", lennard_jones()):
-        target = TARGET if isinstance(problem, str) else None
-        runs = run_study(folder, problem, methods, 1000 * N, SEEDS, n=N, target=target)
+        n, target = (N, TARGET) if isinstance(problem, str) else (len(problem.bounds), None)
+        runs = run_study(folder, problem, methods, 1000 * n, SEEDS, n=N, target=target)
         values, costs = np.median(np.reshape([(run.fun, run.nfev) for run in runs], (SEEDS, -1, 2)), axis=0).T
         cells = [
             f"solved in {cost:.1e}" if target and value <= target else f"{value:.3g}"

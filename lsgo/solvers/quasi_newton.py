@@ -84,7 +84,7 @@ class Descent:
             self.stored += 1
         if self.failures == 2:
             self.stored = 0
-        if central and (not self.stored or self.failures):
+        if central:
             self.scaling = _inverse_scales(self.differences.curvature)
         origin = self.x
         gain = self._search(self._direction(gradient), value)
