@@ -128,7 +128,9 @@ def _until_regrouped(
                 structure = None  # no link can be missing
                 continue
             again = _group(evaluator, rng, structure)
-            if not np.array_equal(again.additive.labels, structure.additive.labels):
+            # A test that was cut short lumps together what it had not reached.
+            is_sound = again.additive.complete or (not structure.additive.complete and not evaluator.ending)
+            if is_sound and not np.array_equal(again.additive.labels, structure.additive.labels):
                 return again
             glance_due = math.inf if evaluator.nfev < test_due else glance_due  # the glance misleads here
             best, test_due = evaluator.best_value, 1.25 * evaluator.nfev + 60 * n

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -31,6 +33,18 @@ def test_regroups_when_a_heavy_group_no_longer_hides_a_light_one():
     result = lsgo.minimize(fun, bounds, rng=0)
     assert groups_of(result.decomposition) == [list(range(5)), list(range(5, 12))]
     assert result.fun < 1e-8
+
+
+def test_a_run_that_ends_while_regrouping_keeps_its_groups():
+    f, stages = general(17, n=100, m=10), []
+
+    def stop_in_the_second_grouping(result):
+        stages.append(result.stage)
+        return [stage for stage, _ in itertools.groupby(stages)].count("grouping") == 2
+
+    result = lsgo.minimize(f, f.bounds, rng=0, callback=stop_in_the_second_grouping)
+    assert "callback" in result.message
+    assert groups_of(result.decomposition) == groups_of(f.decomposition)
 
 
 def test_recovers_from_a_wrong_grouping_that_it_was_given():

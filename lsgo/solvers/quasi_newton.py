@@ -10,7 +10,7 @@ from lsgo.solvers.part import Part, Turns
 
 _LADDER = np.array([0.0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.6, 1.0, 1.5, 2.2, 3.5, 6.0, 12.0])
 _REFRESH = 30  # iterations between measurements of the curvature
-_MEMORY_FLOATS = 2e7  # for all the parts together
+_MEMORY_FLOATS = 1e7  # for all the parts together
 
 
 def quasi_newton(part: Part) -> Turns:
