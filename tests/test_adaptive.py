@@ -16,6 +16,11 @@ def test_solves_the_papers_suite(k):
     assert lsgo.minimize(f, f.bounds, target=target, rng=0).fun <= target
 
 
+def test_solves_a_rotated_group_whose_coordinate_lines_look_smooth():
+    f = general(17, n=200, m=200)
+    assert lsgo.minimize(f, f.bounds, target=1e-8, maxfev=2e6, rng=0).success
+
+
 def test_a_small_budget_goes_to_progress_and_not_to_grouping():
     f = general(20, n=200, m=20)
     result = lsgo.minimize(f, f.bounds, maxfev=10 * 200, rng=0)

@@ -20,6 +20,7 @@ from lsgo.solvers.tlpr import short_search, tlpr
 # rung. One that moves may be a mere local minimum, so it is believed only at a high rung.
 _LADDER = (0, 48, 100, 250)
 _SURVEYED = 3
+_LARGE = 100
 
 
 def refine(
@@ -33,14 +34,15 @@ def refine(
     """Settle the variables of `components` in `found`. Past `limit` evaluations, a component stays whole."""
     refiner = _Refiner(evaluator, probe, found, rng)
     components = sorted(components, key=len, reverse=True)
-    for piece in chunks(
-        len(components), min(32, max(1, rows_that_fit(evaluator.everything.size) // _SURVEYED))
-    ):
+    at_once = min(32, max(1, rows_that_fit(evaluator.everything.size) // _SURVEYED))
+    for piece in chunks(len(components), at_once):
+        batch = components[piece]
         # A survey costs a long line search and a tree search, and is no use unless something can follow.
-        affordable = evaluator.nfev + 2 * sum(300 + 6 * len(each) for each in components[piece]) < limit
-        for component, doubtful in zip(
-            components[piece], refiner.survey(components[piece], affordable), strict=True
-        ):
+        affordable = evaluator.nfev + 2 * sum(300 + 6 * len(each) for each in batch) < limit
+        doubts = refiner.survey(batch) if affordable else np.zeros(len(batch), bool)
+        for component, doubtful in zip(batch, doubts, strict=True):
+            if affordable and not doubtful and component.size > _LARGE:
+                doubtful = refiner.second_opinion(component)
             if not (doubtful and refiner.split(component, limit)):
                 found.merge(component)
             found.settled[component] = True
@@ -71,11 +73,9 @@ class _Refiner:
         for target, partners in zip(targets, descend(roots, test, targets.size, deduce_from=1), strict=True):
             self.found.link(target, partners)
 
-    def survey(self, components: Sequence[Ints], affordable: bool) -> Flags:
+    def survey(self, components: Sequence[Ints]) -> Flags:
         """Try a few members of each component. It is doubtful if Criterion 3 and the additive test differ."""
         doubtful = np.zeros(len(components), bool)
-        if not affordable:
-            return doubtful
         samples = [self.rng.permutation(component)[:_SURVEYED] for component in components]
         owners, targets = np.repeat(np.arange(len(samples)), list(map(len, samples))), np.concatenate(samples)
         optima, stays = self.examine(targets, [components[owner] for owner in owners.tolist()], 0)
@@ -85,7 +85,7 @@ class _Refiner:
         if not owners.size:
             return doubtful
         targets, scopes = targets[candidates[first]], [components[owner] for owner in owners.tolist()]
-        optima, stays = self.examine(targets, scopes, _LADDER[3 if len(scopes[0]) > 100 else 2])
+        optima, stays = self.examine(targets, scopes, _LADDER[3 if len(scopes[0]) > _LARGE else 2])
         doubtful[owners[stays]] = True
         moved = np.flatnonzero(optima.interior & ~stays)
         self.link_partners(targets, optima, moved, scopes)
@@ -93,6 +93,10 @@ class _Refiner:
         for node in linked_nodes(rests, self.moves.test(list(targets[:, None]), self.judge)):
             doubtful[owners[node.search]] = True
         return doubtful
+
+    def second_opinion(self, component: Ints) -> bool:
+        """A survey's searches can end in the wrong ripple, which on a large component would cost dearly."""
+        return bool(self.examine(self.rng.choice(component, 1), [component], _LADDER[3])[1][0])
 
     def split(self, component: Ints, limit: float) -> bool:
         """Examine every member, in waves that grow while optima stay. False if that would pass the limit."""

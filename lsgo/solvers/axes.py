@@ -9,9 +9,8 @@ from lsgo.compiled import EPS, Floats, Ints, hot_kernel
 from lsgo.solvers.hessian import hessian_axes
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.part import Part, Turns
-from lsgo.solvers.polish import polish
 from lsgo.solvers.sweep import joint_moves, jumped
-from lsgo.solvers.tlpr import short_search, standing_at, tlpr, window_search
+from lsgo.solvers.tlpr import standing_at, tlpr, window_search
 
 MOST_VARIABLES = 2500
 
@@ -21,24 +20,27 @@ def first_turn_cost(size: int) -> int:
 
 
 def axis_search(part: Part) -> Turns:
-    """Find the axes at a generic point and search them from there. Then refine the axes, and search again."""
-    rng, axes = part.rng, None
+    """Find the axes at a generic point and search them from there. Then refine the axes, and search again.
+
+    It looks for ripples even if the part seems smooth: a rotation can average them out of the coordinates.
+    """
+    rng = part.rng
+
+    def generic_point() -> Floats:
+        # Near the optimum, equal curvatures may leave the axes undefined. From the middle, lines are long.
+        return part.box.at(rng.uniform(0.35, 0.65, part.size))
 
     def whole(lines: Lines, value: float) -> Optima:
-        return tlpr(lines, part.noise, rng, 64, 0.12) if part.rugged else short_search(lines, part.noise, rng)
+        return tlpr(lines, part.noise, rng, 64, 0.12)
 
     def nearby(lines: Lines, value: float) -> Optima:
         here = standing_at(np.zeros(part.size), value)
-        if part.rugged:
-            return window_search(lines, here.position, here, part.noise, 48, 10 ** rng.uniform(-1.3, -0.7))
-        return polish(lines, here.position, 1e-4 * (lines.upper - lines.lower), part.noise)
+        return window_search(lines, here.position, here, part.noise, 48, 10 ** rng.uniform(-1.3, -0.7))
 
+    axes = hessian_axes(part, generic_point())
     while True:
-        # Near the optimum, equal curvatures may leave the axes undefined. From the middle, lines are long.
-        for _ in range(2 if axes is None and part.rugged else 1):
-            point = part.box.at(rng.uniform(0.35, 0.65, part.size))
-            axes = hessian_axes(part, point, axes)
-        assert axes is not None
+        point = generic_point()
+        axes = hessian_axes(part, point, axes)
         point = _sweep(part, _sweep(part, point, axes, whole), axes, nearby)
         yield None
         for _ in range(2):
