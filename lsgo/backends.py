@@ -128,21 +128,21 @@ def paced(loop: Loop, deadline: float, fewest_rows: int = 1) -> Backend:
         nonlocal size
         start, count = 0, len(block)
         while start < count:
-            piece = (
-                (indices, block)
-                if size >= count and not start
-                else take_rows(indices, block, slice(start, start + size))
+            whole = size >= count and not start
+            columns, rows = (
+                (indices, block) if whole else take_rows(indices, block, slice(start, start + size))
             )
-            values, done[0], began = np.empty(len(piece[1])), 0, time.monotonic()
+            values, done[0], began = np.empty(len(rows)), 0, time.monotonic()
             try:
-                loop(context, *piece, values, done)
+                loop(context, columns, rows, values, done)
             except BaseException:
                 yield values[: done[0]]
                 raise
             ended = time.monotonic()
             start += len(values)
-            affordable = int(len(values) * _PIECE_SECONDS / (ended - began + 1e-9))
-            size = max(fewest_rows, min(2 * size, affordable, _CACHED_FLOATS // context.size))
+            if not whole or ended - began > _PIECE_SECONDS:
+                affordable = int(len(values) * _PIECE_SECONDS / (ended - began + 1e-9))
+                size = max(fewest_rows, min(2 * size, affordable, _CACHED_FLOATS // context.size))
             yield values
             if ended > deadline:
                 return

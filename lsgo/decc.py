@@ -59,7 +59,7 @@ def decc(
     components = [component for component in components if component.size]
 
     values = evaluator.points(members if components else members[:1])
-    context, value = members[np.argmin(values)].copy(), float(values.min())
+    context, value = aligned(members[np.argmin(values)]), float(values.min())
     if settled.size:
         value = _settle(evaluator, context, value, settled, rng, locate=found.method != "svg")
     polished_at, mean_cr = value, 0.5

@@ -144,7 +144,8 @@ class Evaluator:
             self.ending = Ending.BUDGET
         if self.ending is not None:
             raise RunEnded
-        allowed = min(len(block), self._maxfev - self.nfev)
+        count, left = len(block), self._maxfev - self.nfev
+        allowed = count if count < left else left
         done = replayed = 0
         if checkpoint := self._checkpoint:
             marks = checkpoint.marks(context, indices, block)
@@ -152,12 +153,10 @@ class Evaluator:
             if known.size:
                 done = replayed = self._record(context, indices, block, values, 0, known)
         if done < allowed:
-            asked = (
-                (indices, block)
-                if allowed - done == len(block)
-                else take_rows(indices, block, slice(done, allowed))
-            )
-            pieces = self._backend(context, *asked)
+            if allowed - done == count:
+                pieces = self._backend(context, indices, block)
+            else:
+                pieces = self._backend(context, *take_rows(indices, block, slice(done, allowed)))
             while (piece := self._as_caller(next, pieces, None)) is not None:
                 start, done = done, self._record(context, indices, block, values, done, piece)
                 if checkpoint:
@@ -168,9 +167,9 @@ class Evaluator:
             self.ending = Ending.TARGET
         elif done > replayed and time.monotonic() > self._deadline:
             self.ending = Ending.TIME
-        elif done < len(block):
+        elif done < count:
             self.ending = Ending.BUDGET
-        if done < len(block):
+        if done < count:
             raise RunEnded
 
     def _record(

@@ -16,7 +16,7 @@ from numba import njit
 
 import lsgo
 from lsgo.compiled import Floats
-from perf.timing import hardware, per_call, seconds, verdict
+from perf.timing import hardware, seconds, verdict
 
 N, POPULATION = 1000, 50
 BOUNDS = scipy.optimize.Bounds(np.full(N, -5.0), np.full(N, 5.0))
@@ -85,33 +85,48 @@ def decc(fun: Any, size: int) -> Callable[[], int]:
     return lambda: lsgo.minimize(fun, BOUNDS, maxfev=300_000, rng=1, progress=False, **keywords).nfev
 
 
-def microseconds(run: Callable[[], int]) -> float:
-    evaluations = run()
-    return seconds(run) / evaluations * 1e6
+def bare_calls(fun: Any) -> Callable[[], int]:
+    points = list(np.random.default_rng(0).uniform(-5, 5, (POPULATION, N))) * 1000
+    return lambda: len([fun(point) for point in points])
+
+
+def compiled_calls() -> int:
+    _repeat_sphere(np.ones((2, N)), 10**6)
+    return 10**6
+
+
+def microseconds(runs: dict[str, Callable[[], int]], rounds: int = 7) -> dict[str, float]:
+    """The least time per evaluation. The runs take turns, so that a slow spell of the machine hits all."""
+    evaluations = {name: run() for name, run in runs.items()}
+    timings = [{name: seconds(run, 1) for name, run in runs.items()} for _ in range(rounds)]
+    return {name: min(each[name] for each in timings) / count * 1e6 for name, count in evaluations.items()}
 
 
 def main() -> None:
     warnings.filterwarnings("ignore", module="cma")
     print(hardware())
-    points = np.random.default_rng(0).uniform(-5, 5, (32, N))
-    # Each figure is net of the objective, called as that side calls it: from Python, or from compiled code.
-    bare = per_call(sphere, np.tile(points, (10, 1))) * 1e6
-    compiled = seconds(lambda: _repeat_sphere(points[:2], 100_000)) * 10
-    peers = {
-        run.__name__: microseconds(run) - bare for run in (pygmo_sade, fcmaes_de, scipy_de, diagonal_cma)
+    # Each side is paired with the objective alone, called as that side calls it.
+    peers = {run.__name__: (run, "from Python") for run in (pygmo_sade, fcmaes_de, scipy_de, diagonal_cma)}
+    sides = peers | {
+        "one group": (decc(sphere, N), "compiled"),
+        "groups of 50": (decc(sphere, 50), "compiled"),
+        "one group, Python": (decc(python_sphere, N), "plain"),
+        "groups of 50, Python": (decc(python_sphere, 50), "plain"),
     }
-    whole, grouped = (microseconds(decc(sphere, size)) - compiled for size in (N, 50))
-    for name, cost in (peers | {"lsgo, one group": whole, "lsgo, groups of 50": grouped}).items():
-        print(f"{name:20} {cost:7.2f} µs")
-    verdict("fastest peer / SaNSDE on one group", min(peers.values()) / whole, least=3)
-    verdict("fastest peer / DECC on groups of 50", min(peers.values()) / grouped, least=8)
-    bare = per_call(python_sphere, points) * 1e6
-    for size in (50, N):
-        verdict(
-            f"µs over bare Python calls, groups of {size}",
-            microseconds(decc(python_sphere, size)) - bare,
-            most=1.5,
-        )
+    alone = {
+        "from Python": bare_calls(sphere),
+        "compiled": compiled_calls,
+        "plain": bare_calls(python_sphere),
+    }
+    total = microseconds(alone | {name: run for name, (run, _) in sides.items()})
+    own = {name: total[name] - total[objective] for name, (_, objective) in sides.items()}
+    for name, cost in own.items():
+        print(f"{name:22} {cost:7.2f} µs")
+    fastest = min(own[name] for name in peers)
+    verdict("fastest peer / SaNSDE on one group", fastest / own["one group"], least=3)
+    verdict("fastest peer / DECC on groups of 50", fastest / own["groups of 50"], least=8)
+    for name in ("one group, Python", "groups of 50, Python"):
+        verdict(f"µs over bare calls, {name}", own[name], most=1.5)
 
 
 if __name__ == "__main__":

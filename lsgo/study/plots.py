@@ -77,7 +77,7 @@ def convergence(records: Sequence[Record]) -> Any:
 
 def structure(found: Decomposition) -> Any:
     """Which variables share a group, and the direct links seen: in the given order, and sorted by group."""
-    figure, cells = _figure(9, 4.8), min(found.n, 1000)
+    figure, cells = _figure(9, 5.2), min(found.n, 1000)
     by_group = np.concatenate([*found.groups, found.separable])
     orders = {"variables as given": np.arange(found.n), "variables by group": by_group}
     for axes, (title, order) in zip(figure.subplots(1, 2), orders.items(), strict=True):
