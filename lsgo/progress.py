@@ -1,5 +1,6 @@
 """The progress bar."""
 
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -20,7 +21,16 @@ def open_bar(**options: Any) -> Any:
     # The text bar works in a notebook too, where tqdm's widget would need another package.
     from tqdm import tqdm
 
-    return tqdm(dynamic_ncols=True, **options)
+    # In a terminal that reports no size, as a container's may, tqdm would draw nothing.
+    size = {"dynamic_ncols": True} if _has_size() else {"ncols": 100, "nrows": 24}
+    return tqdm(**size, **options)
+
+
+def _has_size() -> bool:
+    try:
+        return all(os.get_terminal_size(sys.stderr.fileno()))
+    except (AttributeError, OSError, ValueError):
+        return False
 
 
 @contextmanager

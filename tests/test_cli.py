@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -95,3 +96,15 @@ def test_a_crash_keeps_its_traceback_and_the_best_point():
 
 def test_runs_as_a_module():
     assert "decompose" in subprocess.check_output([sys.executable, "-m", "lsgo", "--help"], text=True)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_terminal_that_reports_no_size_shows_the_bar():
+    reader, terminal = os.openpty()
+    command = [sys.executable, "-m", "lsgo", "run", "f1", "-n", "10", "--maxfev", "30"]
+    subprocess.run(command, stderr=terminal, stdout=subprocess.DEVNULL, check=True)
+    os.write(terminal, b"\n")
+    shown = os.read(reader, 10_000).decode()
+    os.close(reader)
+    os.close(terminal)
+    assert "30.0/30.0" in shown and "best" in shown
