@@ -14,7 +14,7 @@ from lsgo.evaluator import Evaluator
 from lsgo.grouping.parts import cut_group
 from lsgo.noise import Noise
 from lsgo.solvers import axes
-from lsgo.solvers.cmaes import cmaes
+from lsgo.solvers.cmaes import LEAST_GENERATIONS, POPULATION, cmaes
 from lsgo.solvers.coordinate import coordinate_polish, coordinate_scan
 from lsgo.solvers.part import Part, Solver, Turns
 from lsgo.solvers.quasi_newton import basin_hopping, quasi_newton
@@ -80,12 +80,21 @@ def build_arms(
         elif kind == "separable" and part.rugged:
             kind = "rugged separable"
         for name, claim in _CLAIMS[kind].items():
-            first_cost = axes.first_turn_cost(part.size) if name == "axes" else part.size
+            first_cost = _first_turn_cost(name, part.size)
             fits = name != "axes" or (part.size <= axes.MOST_VARIABLES and 2 * first_cost < part.budget)
             if name in solvers and fits:
-                rate = math.inf if name in _TRIED_AT_ONCE.get(kind, ()) else 0.0
+                at_once = name in _TRIED_AT_ONCE.get(kind, ()) and (
+                    name != "cmaes" or 8 * first_cost < part.budget
+                )
+                rate = math.inf if at_once else 0.0
                 arms.append(Arm(name, kind, part, SOLVERS[name](part), claim * part.size, first_cost, rate))
     return arms
+
+
+def _first_turn_cost(solver: str, size: int) -> int:
+    if solver == "axes":
+        return axes.first_turn_cost(size)
+    return max(size, LEAST_GENERATIONS * POPULATION) if solver == "cmaes" else size
 
 
 def _parts(found: Decomposition, free: Ints) -> Iterator[tuple[str, Ints]]:

@@ -21,6 +21,15 @@ def test_solves_a_rotated_group_whose_coordinate_lines_look_smooth():
     assert lsgo.minimize(f, f.bounds, target=1e-8, maxfev=2e6, rng=0).success
 
 
+def test_many_tiny_groups_all_get_their_turns():
+    def pairs(x):
+        return np.sum(100 * (x[::2] ** 2 - x[1::2]) ** 2 + (x[::2] - 1) ** 2)
+
+    result = lsgo.minimize(pairs, [(-5, 5)] * 300, maxfev=500 * 300, rng=0)
+    assert len(result.decomposition.groups) == 150
+    assert result.fun < 1e-10
+
+
 def test_a_small_budget_goes_to_progress_and_not_to_grouping():
     f = general(20, n=200, m=20)
     result = lsgo.minimize(f, f.bounds, maxfev=10 * 200, rng=0)

@@ -18,6 +18,7 @@ from lsgo.stream import fill_normal, new_stream
 from lsgo.vector_math import exp
 
 POPULATION = 32
+LEAST_GENERATIONS = 8  # in a turn
 _LARGEST_FULL = 200
 
 
@@ -70,7 +71,7 @@ def evolve(part: Part, mean: Floats, sigma: float, population: int, catching_up:
     weights, rates = strategy_parameters(size, population, full)
     rate_array, stream = np.array(rates), new_stream(part.rng)
     factor, scales, paths = np.eye(size if full else 0), np.ones(size), np.zeros((2, size))
-    generations = max(8, int(min(8 * size + 400, part.budget / 50, 4000)) // population)
+    generations = max(LEAST_GENERATIONS, int(min(8 * size + 400, part.budget / 50, 4000)) // population)
     lowest, since_lowest = math.inf, 0
     while True:
         # The last row holds the evolution path, so that one product makes both updates.

@@ -6,6 +6,7 @@ from lsgo.compiled import EPS, Floats
 from lsgo.solvers.part import Part
 
 _CLEARANCE = 300.0  # how far a step's second-order rise stands above the noise
+_SLOPE_CLEARANCE = 1e7  # and its first-order rise, where there is no other
 
 
 class Differences:
@@ -49,7 +50,9 @@ class Differences:
             curvature = 2 * (slopes[0] - slopes[1]) / (offsets[0] - offsets[1])
             hidden = part.noise.tolerance(value) / offsets[0] ** 2
             self.curvature = np.where(np.isfinite(curvature) & (np.abs(curvature) > hidden), curvature, 0.0)
-            self._strength = np.maximum(np.abs(self.curvature), hidden)
+            # A straight stretch may end in a kink, so its step grows only until the slope is exact enough.
+            enough = 2 * _CLEARANCE * (slopes[0] / _SLOPE_CLEARANCE) ** 2 / part.noise.tolerance(value)
+            self._strength = np.where(self.curvature, np.abs(self.curvature), np.fmax(hidden, enough))
             # At the edge of a region where f fails, the other side serves.
             slopes[0] = np.where(np.isfinite(slopes[0]), slopes[0], slopes[1])
         gradient = slopes[0] - self.curvature * offsets[0] / 2

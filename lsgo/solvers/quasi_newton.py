@@ -9,6 +9,7 @@ from lsgo.solvers.differences import Differences
 from lsgo.solvers.part import Part, Turns
 
 _LADDER = np.array([0.0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.6, 1.0, 1.5, 2.2, 3.5, 6.0, 12.0])
+_SHORT_LADDER = np.array([0.0, 0.1, 0.4, 1.0, 2.5, 12.0])  # where the long one would outweigh the gradient
 _REFRESH = 30  # iterations between measurements of the curvature
 _MEMORY_FLOATS = 1e7  # for all the parts together
 
@@ -111,7 +112,8 @@ class Descent:
         self.value, self.fallback = value, None
         if not direction.any():
             return 0.0
-        lengths, values, rungs = _LADDER[:1], np.array([value]), _LADDER[1:]
+        ladder = _LADDER if self.part.size > _LADDER.size else _SHORT_LADDER
+        lengths, values, rungs = ladder[:1], np.array([value]), ladder[1:]
         for _ in range(4):
             values = np.append(values, self.part.values(box.clip(origin + rungs[:, None] * direction)))
             lengths = np.append(lengths, rungs)
@@ -120,7 +122,7 @@ class Descent:
             best = int(np.argmin(values))
             if 1 < best < lengths.size - 1:
                 break
-            rungs = _LADDER[1:] * (lengths[1] / 15 if best <= 1 else lengths[-1] * 100)
+            rungs = ladder[1:] * (lengths[1] / 15 if best <= 1 else lengths[-1] * 100)
         if best == 0:
             return 0.0
         self.x = box.clip(origin + lengths[best] * direction)
