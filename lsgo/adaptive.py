@@ -88,14 +88,10 @@ def _take_turns(
     measured_at, measured_when = evaluator.best_value, evaluator.nfev
     while True:
         before, began = evaluator.best_value, evaluator.nfev
-        if (
-            not abs(measured_at) / _DROP <= abs(before) <= abs(measured_at) * _DROP
-            or began > 1.5 * measured_when + 1000
-        ):
-            old, noise = (
-                noise.tolerance(measured_at),
-                measure_noise(evaluator, evaluator.best_x.copy(), rng, span=1e-14),
-            )
+        has_dropped = not abs(measured_at) / _DROP <= abs(before) <= abs(measured_at) * _DROP
+        if has_dropped or began > 1.5 * measured_when + 1000:
+            old = noise.tolerance(measured_at)
+            noise = measure_noise(evaluator, evaluator.best_x.copy(), rng, span=1e-14)
             measured_at, measured_when = before, began
             if 100 * noise.tolerance(before) < old:  # what round-off hid may now be gained
                 scheduler.wake(local, old)

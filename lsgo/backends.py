@@ -129,9 +129,9 @@ def paced(loop: Loop, deadline: float, fewest_rows: int = 1) -> Backend:
         start, count = 0, len(block)
         while start < count:
             whole = size >= count and not start
-            columns, rows = (
-                (indices, block) if whole else take_rows(indices, block, slice(start, start + size))
-            )
+            columns, rows = indices, block
+            if not whole:
+                columns, rows = take_rows(indices, block, slice(start, start + size))
             values, done[0], began = np.empty(len(rows)), 0, time.monotonic()
             try:
                 loop(context, columns, rows, values, done)

@@ -70,10 +70,7 @@ def _split(text: str) -> tuple[str, list[_Row]]:
 
     def rows_by(separator: str) -> list[_Row]:
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        rows = (
-            _Row(0, [cell.strip().strip("'") for cell in cells])._replace(line=reader.line_num)
-            for cells in reader
-        )
+        rows = (_Row(reader.line_num, [cell.strip().strip("'") for cell in cells]) for cells in reader)
         return [row for row in rows if any(row.cells)]
 
     choices = [(separator, rows_by(separator)) for separator in _SEPARATORS]

@@ -62,7 +62,7 @@ class Evaluator:
         checkpoint: "Checkpoint | None" = None,
     ) -> None:
         self.box, self.x0, self.stage, self.trusted = box, x0, "starting", False
-        self.everything = np.arange(box.lower.size)
+        self.everything, self.free_count = np.arange(box.lower.size), box.free.size
         self.first_value = math.nan  # as returned: the result of a run that sees no finite value
         self.ending: Ending | None = None
         self.on_progress: list[Callable[[Evaluator], None]] = []  # after each piece of a block

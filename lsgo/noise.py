@@ -58,9 +58,8 @@ def measure_noise(evaluator: Evaluator, point: Floats, rng: np.random.Generator,
         return floor
     basis = np.linalg.qr(np.vander(ticks[finite] / ticks[-1], 4))[0]
     changes = (values - values[0]) / size
-    scatter = (
-        _DEVIATIONS * float(np.linalg.norm(changes - basis @ (basis.T @ changes))) / (values.size - 4) ** 0.5
-    )
+    residuals = changes - basis @ (basis.T @ changes)
+    scatter = _DEVIATIONS * float(np.linalg.norm(residuals)) / (values.size - 4) ** 0.5
     if scatter <= max(_MOST_ROUND_OFF, 10 * floor.relative):
         return floor.widened(Noise(scatter))
     return floor.widened(Noise(absolute=scatter * size))

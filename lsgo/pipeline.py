@@ -1,6 +1,5 @@
 """`minimize` and `decompose`: they compose the stages, and little else."""
 
-import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -10,15 +9,12 @@ from scipy.optimize import OptimizeResult
 
 from lsgo import adaptive, decc
 from lsgo.decomposition import Decomposition
-from lsgo.evaluator import Evaluator, RunEnded
 from lsgo.files import PathLike
-from lsgo.fingerprint import fingerprint, name_of
-from lsgo.grouping import METHODS
+from lsgo.grouping_stage import Stage, digest, grouping_stage, label_of, undivided
 from lsgo.problem import as_box, as_options, choose
 from lsgo.run import UNLIMITED, Run
 
 Grouping = str | Decomposition | Iterable[Iterable[int]] | Callable[..., Any]
-_Stage = Callable[[Evaluator, np.random.Generator], Decomposition]
 
 _OPTIMISERS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "auto": (adaptive.adaptive, adaptive.check_options),
@@ -85,7 +81,7 @@ def minimize(
         check_options(**options)
     if grouping is None:
         grouping = "svg" if method == "decc" else "auto"
-    group, description = _grouping_stage(
+    group, description = grouping_stage(
         "grouping", grouping, "grouping_options", grouping_options, box.lower.size
     )
     run = Run(
@@ -127,10 +123,10 @@ def minimize(
 
     run.execute(
         stages,
-        {"call": "minimize", "method": f"{_label(method)} {_digest(options)}", "grouping": description},
+        {"call": "minimize", "method": f"{label_of(method)} {digest(options)}", "grouping": description},
     )
     if run.decomposition is None:
-        run.decomposition = _unknown(run.evaluator, _label(grouping))
+        run.decomposition = undivided(run.evaluator, label_of(grouping))
     return run.result()
 
 
@@ -166,7 +162,7 @@ def decompose(
     The other arguments are those of `minimize`.
     """
     box = as_box(bounds)
-    group, description = _grouping_stage("method", method, "options", options, box.lower.size)
+    group, description = grouping_stage("method", method, "options", options, box.lower.size)
     run = Run(
         fun,
         box,
@@ -189,7 +185,7 @@ def decompose(
     return run.decomposition
 
 
-def _decompose(run: Run, group: _Stage, generator: np.random.Generator) -> Decomposition:
+def _decompose(run: Run, group: Stage, generator: np.random.Generator) -> Decomposition:
     evaluator = run.evaluator
     evaluator.stage = "grouping"
     found = run.inherited
@@ -197,59 +193,3 @@ def _decompose(run: Run, group: _Stage, generator: np.random.Generator) -> Decom
         found = group(evaluator, generator)
     run.decomposition = found
     return found
-
-
-def _grouping_stage(name: str, grouping: Any, options_name: str, options: Any, n: int) -> tuple[_Stage, str]:
-    """A function that gives the decomposition, and a description of it for the checkpoint."""
-    if isinstance(grouping, str) or callable(grouping):
-        method = choose(name, grouping, METHODS) if isinstance(grouping, str) else grouping
-        options = as_options(options_name, options, method)
-        label = _label(grouping)
-        return functools.partial(_run_method, method, options, label), f"{label} {_digest(options)}"
-    if options:
-        raise ValueError(f"{options_name} has no use when {name} is given as groups: leave it out")
-    given = _as_decomposition(grouping, n)
-    description = f"given {fingerprint((given.labels, given.context, given.method))}"
-    return functools.partial(_run_method, lambda evaluator, generator: given, {}, given.method), description
-
-
-def _run_method(
-    method: Callable[..., Any],
-    options: dict[str, Any],
-    label: str,
-    evaluator: Evaluator,
-    generator: np.random.Generator,
-) -> Decomposition:
-    start, n = evaluator.nfev, evaluator.everything.size
-    evaluator.trusted = method in METHODS.values()
-    try:
-        if evaluator.x0 is not None and not start:
-            evaluator.value(evaluator.x0)
-        answer = method(evaluator, generator, **options)
-    except RunEnded:
-        found = _unknown(evaluator, label)
-    else:
-        found = _as_decomposition(answer, n, method=label)
-    return dataclasses.replace(found, nfev=max(found.nfev, evaluator.nfev - start))
-
-
-def _as_decomposition(groups: Any, n: int, **fields: Any) -> Decomposition:
-    if not isinstance(groups, Decomposition):
-        return Decomposition.from_groups(groups, n, **fields)
-    if groups.n != n:
-        raise ValueError(f"grouping covers {groups.n} variables, but bounds has {n}: decompose this problem")
-    return groups
-
-
-def _unknown(evaluator: Evaluator, label: str) -> Decomposition:
-    return Decomposition.from_groups(
-        [evaluator.box.free], evaluator.everything.size, method=label, complete=False
-    )
-
-
-def _label(method: Any) -> str:
-    return method if isinstance(method, str) else name_of(method)
-
-
-def _digest(options: Mapping[str, Any]) -> str:
-    return repr(sorted(options.items()))

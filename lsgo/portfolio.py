@@ -75,20 +75,22 @@ def build_arms(
             arms += same
             continue
         part.noise = noise
-        if kind == "group":
-            kind = "rugged" if part.rugged else "smooth"
-        elif kind == "separable" and part.rugged:
-            kind = "rugged separable"
-        for name, claim in _CLAIMS[kind].items():
-            first_cost = _first_turn_cost(name, part.size)
-            fits = name != "axes" or (part.size <= axes.MOST_VARIABLES and 2 * first_cost < part.budget)
-            if name in solvers and fits:
-                at_once = name in _TRIED_AT_ONCE.get(kind, ()) and (
-                    name != "cmaes" or 8 * first_cost < part.budget
-                )
-                rate = math.inf if at_once else 0.0
-                arms.append(Arm(name, kind, part, SOLVERS[name](part), claim * part.size, first_cost, rate))
+        arms += _arms_on(part, kind, solvers)
     return arms
+
+
+def _arms_on(part: Part, kind: str, solvers: Collection[str]) -> Iterator[Arm]:
+    if kind == "group":
+        kind = "rugged" if part.rugged else "smooth"
+    elif kind == "separable" and part.rugged:
+        kind = "rugged separable"
+    for name, claim in _CLAIMS[kind].items():
+        first_cost = _first_turn_cost(name, part.size)
+        fits = name != "axes" or (part.size <= axes.MOST_VARIABLES and 2 * first_cost < part.budget)
+        is_cheap = name != "cmaes" or 8 * first_cost < part.budget
+        rate = math.inf if is_cheap and name in _TRIED_AT_ONCE.get(kind, ()) else 0.0
+        if name in solvers and fits:
+            yield Arm(name, kind, part, SOLVERS[name](part), claim * part.size, first_cost, rate)
 
 
 def _first_turn_cost(solver: str, size: int) -> int:

@@ -46,10 +46,8 @@ def find_components(
 class _Search:
     def __init__(self, evaluator: Evaluator, probe: Probe, found: Findings) -> None:
         self.found, self.judge = found, beyond_noise(probe.noise)
-        self.forth, self.back = (
-            Moves(evaluator, probe.base, probe.far),
-            Moves(evaluator, probe.far, probe.base),
-        )
+        self.forth = Moves(evaluator, probe.base, probe.far)
+        self.back = Moves(evaluator, probe.far, probe.base)
         self.examined = np.zeros(found.labels.size, bool)
 
     def lone(self) -> Ints:

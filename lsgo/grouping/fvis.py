@@ -65,12 +65,8 @@ def _draw_trials(
 ) -> None:
     """Four rows a node: a random point, then with A, both and B drawn anew. Neighbours differ little."""
     for k in range(nodes.size):
-        neither, a_moved, both, b_moved = (
-            points[4 * k],
-            points[4 * k + 1],
-            points[4 * k + 2],
-            points[4 * k + 3],
-        )
+        neither, a_moved = points[4 * k], points[4 * k + 1]
+        both, b_moved = points[4 * k + 2], points[4 * k + 3]
         key, second_key = np.uint32(random_bits(stream)), np.uint32(random_bits(stream))
         for i in range(lower.size):
             neither[i] = a_moved[i] = both[i] = b_moved[i] = _draw(lower[i], upper[i], key, i)

@@ -29,11 +29,8 @@ def svg(
         anchor = interior_probe(evaluator, rng)  # kept for the additive test, since optima can mask a link
         probe = Probe(anchor.base.copy(), anchor.far.copy(), anchor.noise)
         found.context = probe.base
-        free, moves, judge = (
-            evaluator.box.free,
-            Moves(evaluator, anchor.base, anchor.far),
-            beyond_noise(anchor.noise),
-        )
+        free = evaluator.box.free
+        moves, judge = Moves(evaluator, anchor.base, anchor.far), beyond_noise(anchor.noise)
         waiting = rng.permutation(free).tolist()
         for _ in range(2):  # a target whose optimum is on a bound is put back, once
             for target in waiting:

@@ -76,9 +76,8 @@ def _propose(
         own, good = members[i, 0], members[(worst + 1 + int(2 * coins[i])) % 3, 0]
         difference = members[(i + 1) % 3, 0] - members[(i + 2) % 3, 0]
         trial = own + scales[i] * (good - own + (difference if coins[3 + i] < 0.5 else -difference))
-        trials[i, 0] = (
-            own + (lower - own) / 2 if trial < lower else own + (upper - own) / 2 if trial > upper else trial
-        )
+        nearest = min(max(trial, lower), upper)
+        trials[i, 0] = trial if trial == nearest else own + (nearest - own) / 2
 
 
 @hot_kernel

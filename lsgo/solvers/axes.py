@@ -79,12 +79,8 @@ def axis_lines(part: Part, point: Floats, directions: Floats) -> Lines:
     backward, forward = (
         (np.where(directions > 0, *sides) / np.abs(directions)).min(axis=1) for sides in (slack, slack[::-1])
     )
-    return Lines(
-        values,
-        -backward,
-        forward,
-        np.full(len(directions), 16 * EPS * np.max(np.abs(point) / part.box.width) + EPS**2),
-    )
+    resolution = 16 * EPS * np.max(np.abs(point) / part.box.width) + EPS**2
+    return Lines(values, -backward, forward, np.full(len(directions), resolution))
 
 
 @hot_kernel

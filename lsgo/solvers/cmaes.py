@@ -84,19 +84,7 @@ def evolve(part: Part, mean: Floats, sigma: float, population: int, catching_up:
             values = part.values(points)
             order = values.argsort()
             sigma, shrink = _adapt(
-                order,
-                weights,
-                rate_array,
-                normals,
-                steps,
-                sigma,
-                lower,
-                upper,
-                mean,
-                scales,
-                paths,
-                pulls,
-                full,
+                order, weights, rate_array, normals, steps, sigma, *part.box, mean, scales, paths, pulls, full
             )
             if full:
                 steps[-1] = normals[-1] @ factor
@@ -107,11 +95,10 @@ def evolve(part: Part, mean: Floats, sigma: float, population: int, catching_up:
         deviations = sigma * (np.linalg.norm(factor, axis=0) if full else scales)
         progress, behind = turn_values[0] - turn_values[-1], values[order[0]] - part.evaluator.best_value
         standing = min(turn_values) - offset
-        lowest, since_lowest = (
-            (standing, 0)
-            if standing < lowest or part.evaluator.best_value < offset
-            else (lowest, since_lowest + 1)
-        )
+        if standing < lowest or part.evaluator.best_value < offset:
+            lowest, since_lowest = standing, 0
+        else:
+            since_lowest += 1
         finished = (
             not spread > part.noise.tolerance(values[order[0]])
             or not (deviations * width > EPS * np.abs(mean) + EPS**2 * width).any()
@@ -120,11 +107,8 @@ def evolve(part: Part, mean: Floats, sigma: float, population: int, catching_up:
         )
         del normals, points, steps  # a waiting run should hold little memory
         needed = behind * generations * population / part.budget
-        yield (
-            max(0.0, progress - needed)
-            if catching_up and behind > 0 and math.isfinite(needed + progress)
-            else None
-        )
+        by_own_progress = catching_up and behind > 0 and math.isfinite(needed + progress)
+        yield max(0.0, progress - needed) if by_own_progress else None
         if finished:
             return
 
@@ -167,14 +151,7 @@ def _adapt(
 
     For a full one, the factor becomes (shrink + Σ pull·z·zᵀ)·factor over the rows z of `normals`.
     """
-    parents, step_rate, damping, shape_rate, rank_one, rank_mu = (
-        rates[0],
-        rates[1],
-        rates[2],
-        rates[3],
-        rates[4],
-        rates[5],
-    )
+    parents, step_rate, damping, shape_rate, rank_one, rank_mu = rates
     size, step_path, shape_path, shift, move = mean.size, paths[0], paths[1], normals[-1], steps[-1]
     for i in range(size):
         shift[i] = move[i] = 0.0

@@ -30,11 +30,8 @@ def parabola_pass(part: Part) -> None:
     """The cheapest progress, two evaluations a variable: a parabola wide enough to pass over ripples."""
 
     def search(lines: Lines, variables: Ints) -> Optima:
-        here, value, width = (
-            part.evaluator.best_x[variables],
-            part.evaluator.best_value,
-            lines.upper - lines.lower,
-        )
+        here, value = part.evaluator.best_x[variables], part.evaluator.best_value
+        width = lines.upper - lines.lower
         near = np.where(here - lines.lower > lines.upper - here, -0.3, 0.3)
         other = np.where(np.minimum(here - lines.lower, lines.upper - here) >= 0.3 * width, -near, 2 * near)
         ends = np.clip(here + np.array([near, other]) * width, lines.lower, lines.upper)

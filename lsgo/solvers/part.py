@@ -38,8 +38,8 @@ class Part:
 
     @property
     def budget(self) -> float:
-        """This part's share of the whole budget, by its size."""
-        return self.evaluator.maxfev * self.size / self.evaluator.everything.size
+        """This part's share of the whole budget, by its size. Fixed variables take none."""
+        return self.evaluator.maxfev * self.size / self.evaluator.free_count
 
     def values(self, points: Floats) -> Floats:
         return self.evaluator(self.evaluator.best_x, self.variables, points)

@@ -94,10 +94,8 @@ def propose(
             draws[CR, i] = 0.0
             while not 0 < draws[CR, i] < 1:
                 draws[CR, i] = adapted[MEAN_CR] + 0.1 * normal(stream)
-        uses_normal, uses_best = (
-            uniform(stream) < adapted[NORMAL_SHARE],
-            uniform(stream) < adapted[BEST_SHARE],
-        )
+        uses_normal = uniform(stream) < adapted[NORMAL_SHARE]
+        uses_best = uniform(stream) < adapted[BEST_SHARE]
         draws[USES_NORMAL, i], draws[USES_BEST, i] = uses_normal, uses_best
         scale = abs(0.5 + 0.3 * normal(stream) if uses_normal else cauchy(stream))
         r1, r2, r3, r4 = _four_distinct(stream, count)

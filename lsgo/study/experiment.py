@@ -167,28 +167,14 @@ def _perform(task: _Task) -> None:
         bounds = fun.bounds
     else:
         _, fun, bounds = task.problem
+    common: dict[str, Any] = {"rng": settings.seed, "progress": False}
     began = time.perf_counter()
     if settings.budget is None:
-        found = decompose(
-            fun,
-            bounds,
-            method=method.grouping,
-            options=method.grouping_options,
-            rng=settings.seed,
-            progress=False,
-        )
+        found = decompose(fun, bounds, method=method.grouping, options=method.grouping_options, **common)
         value, nfev, history = math.nan, found.nfev, np.empty((0, 2))
     else:
         arguments = {name: getattr(method, name) for name in Method._fields[1:]}
-        result = minimize(
-            fun,
-            bounds,
-            maxfev=settings.budget,
-            target=settings.target,
-            rng=settings.seed,
-            progress=False,
-            **arguments,
-        )
+        result = minimize(fun, bounds, maxfev=settings.budget, target=settings.target, **common, **arguments)
         found, value, nfev, history = result.decomposition, result.fun, result.nfev, thinned(result.history)
     seconds = time.perf_counter() - began
     ideal, optimum = getattr(fun, "decomposition", None), getattr(fun, "optimum", None)

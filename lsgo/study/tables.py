@@ -31,11 +31,7 @@ class Grid(NamedTuple):
             records, key=lambda each: (each.settings.budget or math.inf, each.settings.target is None)
         ):
             settings = record.settings
-            method = (
-                f"{settings.method} [{settings.parameters}]"
-                if settings.method in ambiguous
-                else settings.method
-            )
+            method = settings.method + f" [{settings.parameters}]" * (settings.method in ambiguous)
             by_seed.setdefault((settings.function, method), {})[settings.seed] = record
         order = {name: k for k, name in enumerate(PAPER_METHODS)}
         return cls(
