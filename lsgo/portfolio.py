@@ -17,12 +17,11 @@ from lsgo.solvers import axes
 from lsgo.solvers.cmaes import LEAST_GENERATIONS, POPULATION, cmaes
 from lsgo.solvers.coordinate import coordinate_polish, coordinate_scan
 from lsgo.solvers.part import Part, Solver, Turns
-from lsgo.solvers.quasi_newton import basin_hopping, quasi_newton
+from lsgo.solvers.quasi_newton import quasi_newton
 from lsgo.solvers.sweep import WAVE
 
 SOLVERS: dict[str, Solver] = {
     "newton": quasi_newton,
-    "hopping": basin_hopping,
     "cmaes": cmaes,
     "axes": axes.axis_search,
     "scan": coordinate_scan,
@@ -34,9 +33,9 @@ _LOCAL = ("newton", "polish")
 _CLAIMS = {
     "separable": {"scan": 2.0, "polish": 0.2},
     "rugged separable": {"scan": 2.0, "polish": 0.2},
-    "smooth": {"newton": 0.3, "hopping": 0.3, "cmaes": 2.0, "axes": 0.5, "scan": 0.5},
-    "rugged": {"newton": 0.1, "hopping": 0.5, "cmaes": 3.0, "axes": 3.0, "scan": 0.5},
-    "piece": {"newton": 0.1, "hopping": 0.2, "cmaes": 0.3},
+    "smooth": {"newton": 0.3, "cmaes": 2.0, "axes": 0.5, "scan": 0.5},
+    "rugged": {"newton": 0.1, "cmaes": 3.0, "axes": 3.0, "scan": 0.5},
+    "piece": {"newton": 0.1, "cmaes": 0.3},
     "whole": {"newton": 0.03, "cmaes": 0.02},
 }
 _TRIED_AT_ONCE = {

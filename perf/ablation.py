@@ -11,9 +11,8 @@ from lsgo import Evaluator
 from lsgo.compiled import Ints
 from lsgo.portfolio import SOLVERS
 from lsgo.study import Method, run_study
-from perf.models import lennard_jones
 
-N, SEEDS, TARGET = 1000, 5, 1e-9
+BUDGET, SEEDS, TARGET = 1_000_000, 5, 1e-9
 
 
 def one_group(evaluator: Evaluator, rng: np.random.Generator) -> list[Ints]:
@@ -34,15 +33,14 @@ def main() -> None:
     parser.add_argument("folder")
     folder, methods = parser.parse_args().folder, variants()
     print(f"| problem | {' | '.join(method.name for method in methods)} |\n|---{'|--:' * len(methods)}|")
-    for problem in ("f5", "f12", "f16", "f19", lennard_jones()):
-        n, target = (N, TARGET) if isinstance(problem, str) else (len(problem.bounds), None)
-        runs = run_study(folder, problem, methods, 1000 * n, SEEDS, n=N, target=target)
+    for problem in ("f5", "f12", "f16", "f19", "cec2013-f2", "cec2010-f18"):
+        runs = run_study(folder, problem, methods, BUDGET, SEEDS, target=TARGET)
         values, costs = np.median(np.reshape([(run.fun, run.nfev) for run in runs], (SEEDS, -1, 2)), axis=0).T
         cells = [
-            f"solved in {cost:.1e}" if target and value <= target else f"{value:.3g}"
+            f"solved in {cost:.1e}" if value <= TARGET else f"{value:.3g}"
             for value, cost in zip(values, costs, strict=True)
         ]
-        print(f"| {runs[0].settings.function} | {' | '.join(cells)} |", flush=True)
+        print(f"| {problem} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

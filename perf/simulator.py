@@ -1,4 +1,4 @@
-"""What workers gain and what a checkpoint costs, with a slow objective.
+"""What workers gain and what a checkpoint costs, with a slow objective. It takes about 25 minutes.
 
 python -m perf.simulator
 """
@@ -35,17 +35,19 @@ def run(fun: Any, maxfev: int, *args: Any, **keywords: Any) -> None:
     lsgo.minimize(fun, F12.bounds, args=args, maxfev=maxfev, rng=0, progress=False, **keywords)
 
 
-def main() -> None:
-    print(hardware())
-    run(busy, 200_000, 0.0)
-    one, two = (seconds(functools.partial(run, busy, 4000, 0.01, workers=k), 1) for k in (1, 2))
+def two_workers() -> None:
+    one, two = (seconds(functools.partial(run, busy, 6000, 0.01, workers=k), 1) for k in (1, 2))
     verdict("10 ms a call: 1 worker / 2 workers", one / two, least=1.8)
 
-    with ThreadPoolExecutor(32) as threads:
-        took = seconds(lambda: run(asleep, 200_000, 0.01, workers=threads), 1)
-    # One worker would need at least the sum of the sleeps.
-    verdict("10 ms asleep, 200·n evaluations: 1 worker / 32 threads", 0.01 * 200_000 / took, least=20)
 
+def many_threads(maxfev: int = 3_000_000) -> None:
+    with ThreadPoolExecutor(32) as threads:
+        took = seconds(lambda: run(asleep, maxfev, 0.01, workers=threads), 1)
+    # One worker would need at least the sum of the sleeps.
+    verdict("10 ms asleep: 1 worker / 32 threads", 0.01 * maxfev / took, least=20)
+
+
+def checkpoint_cost() -> None:
     def with_checkpoint() -> None:
         with tempfile.TemporaryDirectory() as folder:
             run(busy, 100_000, 1e-4, checkpoint=Path(folder, "run.npz"))
@@ -55,4 +57,8 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    print(hardware())
+    run(F12, 200_000)  # compiles
+    two_workers()
+    checkpoint_cost()
+    many_threads()

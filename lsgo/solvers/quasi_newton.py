@@ -25,22 +25,6 @@ def quasi_newton(part: Part) -> Turns:
         yield None
 
 
-def basin_hopping(part: Part) -> Turns:
-    """Kick some variables of the best point, and descend until that settles or proves hopeless."""
-    rng, box = part.rng, part.box
-    while True:
-        kicked = rng.random(part.size) < part.size ** -rng.random()
-        kicked[rng.integers(part.size)] = True
-        kick = 10 ** rng.uniform(-2, -0.3) * rng.standard_normal(part.size) * box.width
-        descent = Descent(part, box.clip(part.best + kicked * kick))
-        while not descent.stalled:
-            gain = descent.turn()
-            hopeless = descent.value - part.evaluator.best_value > 20 * gain
-            yield None
-            if hopeless:
-                break
-
-
 class Descent:
     """One run of the method. An iteration is two blocks: a gradient, and a ladder of step lengths."""
 
@@ -60,23 +44,21 @@ class Descent:
     def stalled(self) -> bool:
         return self.failures >= 3
 
-    def turn(self) -> float:
-        """A few iterations, and what they gained. Other parts may have moved f since the last turn."""
-        gain, self.fallback = 0.0, None
-        for _ in range(
-            min(12, max(2, 6000 // self.part.size), max(2, int(self.part.budget / self.part.size / 12)))
-        ):
-            gain += self._iterate()
+    def turn(self) -> None:
+        """A few iterations. Other parts may have moved f since the last turn."""
+        self.fallback = None
+        affordable = int(min(6000, self.part.budget / 12) / self.part.size)
+        for _ in range(min(max(affordable, 2), 12)):
+            self._iterate()
             if self.stalled:
                 break
-        return gain
 
-    def _iterate(self) -> float:
+    def _iterate(self) -> None:
         central = self.age >= _REFRESH or self.failures > 0
         value, gradient = self.differences.gradient(self.x, self.value, central)
         if self.fallback is not None and not value <= self.value:
             self.x, self.fallback = self.fallback, None
-            return 0.0
+            return
         self.age = 0 if central else self.age + 1
         if self.previous is not None:
             row = self.stored % len(self.steps)
@@ -91,7 +73,6 @@ class Descent:
         gain = self._search(self._direction(gradient), value)
         self.previous = (origin, gradient) if gain > 0 else None
         self.failures = 0 if gain > 4 * self.part.noise.tolerance(value) else self.failures + 1
-        return gain
 
     def _direction(self, gradient: Floats) -> Floats:
         box = self.part.box
