@@ -193,3 +193,11 @@ def test_noise_that_hides_the_structure_gets_one_warning(method):
 @both_optimisers
 def test_a_noisy_objective_is_still_minimised(method):
     assert two_pairs(lsgo.minimize(with_noise(two_pairs, 1e-3), BOX, method=method, rng=0).x) < 0.02
+
+
+@pytest.mark.parametrize("method", ["auto", "rdg2"])
+def test_very_fine_ripples_are_not_taken_for_noise(method):
+    def rippled(x):
+        return np.sin(1e7 * (x[0] + x[1])) + np.sin(1e7 * (x[2] - x[3])) + x[4] ** 2
+
+    assert groups_of(lsgo.decompose(rippled, [(-1, 2)] * 5, method=method, rng=0)) == [[0, 1], [2, 3]]

@@ -75,7 +75,14 @@ def measure_probe_noise(
     evaluator: Evaluator, base: Floats, far: Floats, rng: np.random.Generator, warn: bool = True
 ) -> Noise:
     """The noise at both points, with a warning if it hides what single variables do."""
-    noise = measure_noise(evaluator, base, rng).widened(measure_noise(evaluator, far, rng))
+
+    def at_both(span: float) -> Noise:
+        return measure_noise(evaluator, base, rng, span).widened(measure_noise(evaluator, far, rng, span))
+
+    noise = at_both(1e-6)
+    # An exact f with very fine ripples looks noisy too, but unlike noise they vanish on a shorter line.
+    if noise.absolute and (finer := at_both(1e-13)).absolute < 1e-4 * noise.absolute:
+        noise = finer
     if warn and not noise.is_round_off:
         sample = rng.permutation(evaluator.box.free)[:16]
         value = evaluator.value(base)
