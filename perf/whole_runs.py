@@ -67,7 +67,7 @@ def default_against_decc() -> None:
 def study_on_two_cores() -> None:
     def study(workers: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
-            lsgo.study.run_study(folder, "f17", "svg", seeds=16, workers=workers, progress=False)
+            lsgo.study.run_study(folder, "f17", "svg", seeds=40, workers=workers, progress=False)
 
     one, two = (seconds(functools.partial(study, workers), 1) for workers in (1, 2))
     verdict(f"study, 1 core ({one:.1f} s) / 2 cores", one / two, least=1.8)
