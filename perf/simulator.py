@@ -3,7 +3,6 @@
 python -m perf.simulator
 """
 
-import functools
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -35,15 +34,15 @@ def run(fun: Any, maxfev: int, *args: Any, **keywords: Any) -> None:
     lsgo.minimize(fun, F12.bounds, args=args, maxfev=maxfev, rng=0, progress=False, **keywords)
 
 
-def two_workers() -> None:
-    one, two = (seconds(functools.partial(run, busy, 6000, 0.01, workers=k), 1) for k in (1, 2))
-    verdict("10 ms a call: 1 worker / 2 workers", one / two, least=1.8)
+def two_workers(maxfev: int = 15_000) -> None:
+    took = seconds(lambda: run(busy, maxfev, 0.01, workers=2), 1)
+    # One worker would need at least the sum of the calls.
+    verdict("10 ms a call: 1 worker / 2 workers", 0.01 * maxfev / took, least=1.8)
 
 
 def many_threads(maxfev: int = 3_000_000) -> None:
     with ThreadPoolExecutor(32) as threads:
         took = seconds(lambda: run(asleep, maxfev, 0.01, workers=threads), 1)
-    # One worker would need at least the sum of the sleeps.
     verdict("10 ms asleep: 1 worker / 32 threads", 0.01 * maxfev / took, least=20)
 
 

@@ -14,6 +14,7 @@ from unittest.mock import patch
 import numpy as np
 
 import lsgo
+from lsgo.workers import process_pool
 from perf.timing import hardware, numpy_f17, per_call, seconds, verdict
 
 _KERNELS = (
@@ -73,8 +74,22 @@ def study_on_two_cores() -> None:
     verdict(f"study, 1 core ({one:.1f} s) / 2 cores", one / two, least=1.8)
 
 
+def _seconds_of_runs(k: int) -> float:
+    whole_run(k, "decc", 1e5)()
+    return sum(seconds(whole_run(k, "decc"), 1) for _ in range(5))
+
+
+def limit_of_the_machine() -> None:
+    """What two processes gain that share nothing, with their start-up left out."""
+    with process_pool(2, threads=1) as pool:
+        alone = pool.submit(_seconds_of_runs, 17).result()
+        together = float(np.mean(list(pool.map(_seconds_of_runs, [17, 17]))))
+    print(f"two independent processes / one: {2 * alone / together:.3g}")
+
+
 if __name__ == "__main__":
     print(hardware())
     against_numpy()
     default_against_decc()
     study_on_two_cores()
+    limit_of_the_machine()
