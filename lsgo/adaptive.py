@@ -10,6 +10,7 @@ from lsgo.decomposition import Decomposition
 from lsgo.evaluator import Evaluator
 from lsgo.grouping.hybrid import Structure, find_structure, is_contradicted
 from lsgo.grouping.probe import finite_point
+from lsgo.grouping_stage import undivided
 from lsgo.noise import Noise, measure_noise
 from lsgo.portfolio import SOLVERS, Arm, build_arms, exploration_share, local_arms, neighbours
 from lsgo.problem import choose
@@ -37,11 +38,11 @@ def adaptive(
     solvers: Collection[str] = tuple(SOLVERS),
 ) -> None:
     """Optimise until the run ends. Without `found`, it groups by itself and tells `report` each result."""
-    evaluator.stage, free, structure = "optimising", evaluator.box.free, None
+    evaluator.stage, structure = "optimising", None
     _open(evaluator, rng)
     if found is None:
-        found = Decomposition.from_groups([free], evaluator.everything.size, method="auto", complete=False)
-        if _GROUPING_SHARE * evaluator.remaining > 4 * free.size + 40:
+        found = undivided(evaluator, "auto")
+        if _GROUPING_SHARE * evaluator.remaining > 4 * evaluator.free_count + 40:
             structure = _group(evaluator, rng, None)
             found = structure.found
         report(found)
@@ -82,7 +83,7 @@ def _take_turns(
 ) -> Iterator[Noise]:
     """Give turns for ever, and yield the current noise after each."""
     *_, weights, first_costs, rates = zip(*arms, strict=True)
-    head_start = max(0, _HEAD_START * evaluator.box.free.size - evaluator.nfev)
+    head_start = max(0, _HEAD_START * evaluator.free_count - evaluator.nfev)
     scheduler = Scheduler(weights, first_costs, rates, exploration_share(arms), head_start)
     local, near = local_arms(arms), neighbours(arms)
     measured_at, measured_when = evaluator.best_value, evaluator.nfev
@@ -113,7 +114,7 @@ def _until_regrouped(
     Links that round-off hid while f was large show once it has fallen. So while there is progress, a glance
     of a few evaluations looks for them often, and a full test of about 3n now and then.
     """
-    n, best = evaluator.box.free.size, evaluator.best_value
+    n, best = evaluator.free_count, evaluator.best_value
     glance_due, test_due = float(evaluator.nfev + n), 1.25 * evaluator.nfev + 100 * n
     for noise in turns:
         if structure is None or evaluator.nfev < min(glance_due, test_due) or evaluator.best_value == best:

@@ -43,6 +43,7 @@ class Evaluator:
 
     Attributes:
         box: the bounds.
+        free_count: the number of variables that are not fixed.
         x0: the user's starting point, or None.
         nfev: the evaluations so far.
         best_x, best_value: the best point so far. `best_x` is overwritten in place.

@@ -20,7 +20,7 @@ def dg2(evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
     refuse_large("dg2", evaluator)
 
     def round_off(neither: Any, a_moved: Any, b_moved: Any, both: Any) -> tuple[Floats, Floats]:
-        operations = evaluator.box.free.size**0.5
+        operations = evaluator.free_count**0.5
         most = gamma(max(operations, _LEAST_OPERATIONS)) * largest(neither, a_moved, b_moved, both)
         least = gamma(2) * np.maximum(abs(neither) + abs(both), abs(a_moved) + abs(b_moved))
         return most if operations < _LEAST_OPERATIONS else least, most

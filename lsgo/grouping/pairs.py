@@ -14,7 +14,7 @@ Row = tuple[int, Ints, tuple[float, float, Floats, Floats]]
 
 
 def refuse_large(method: str, evaluator: Evaluator) -> None:
-    if (n := evaluator.box.free.size) > MOST_VARIABLES:
+    if (n := evaluator.free_count) > MOST_VARIABLES:
         raise ValueError(
             f"method {method!r} needs memory for every pair of variables, so it takes at most "
             f"{MOST_VARIABLES} and bounds has {n}: use 'rdg2' or 'auto'"

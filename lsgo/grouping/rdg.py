@@ -35,7 +35,7 @@ def rdg3(evaluator: Evaluator, rng: np.random.Generator, size: int = 50) -> Deco
 
 
 def _round_off(evaluator: Evaluator) -> Callable[..., Any]:
-    return lambda *values: gamma(evaluator.box.free.size**0.5 + 2) * sum(map(np.abs, values))
+    return lambda *values: gamma(evaluator.free_count**0.5 + 2) * sum(map(np.abs, values))
 
 
 def _recursive(

@@ -19,7 +19,8 @@ class Differences:
     def __init__(self, part: Part) -> None:
         self.part, self.width = part, part.box.width
         self.curvature = np.zeros(part.size)
-        self._strength: Floats | None = None  # |curvature|, or the most that the noise could have hidden
+        # |curvature|, or where none shows, a stand-in that sets the step.
+        self._strength: Floats | None = None
 
     def _steps(self, x: Floats, value: float) -> Floats:
         noise = self.part.noise

@@ -16,10 +16,10 @@ _MEMORY_FLOATS = 1e7  # for all the parts together
 
 def quasi_newton(part: Part) -> Turns:
     """Descend from the best point, wherever other solvers take it."""
-    descent, left_at = Descent(part, part.best), part.best
+    descent, left_at = Descent(part), part.best
     while True:
         if not (part.independent and np.array_equal(left_at, part.best)) or descent.stalled:
-            descent.move_to(part.best)
+            descent.move_to_best()
         descent.turn()
         left_at = part.best
         yield None
@@ -28,15 +28,16 @@ def quasi_newton(part: Part) -> Turns:
 class Descent:
     """One run of the method. An iteration is two blocks: a gradient, and a ladder of step lengths."""
 
-    def __init__(self, part: Part, x: Floats) -> None:
+    def __init__(self, part: Part) -> None:
         self.part, self.differences = part, Differences(part)
         pairs = max(8, min(3 * part.size, int(_MEMORY_FLOATS / part.evaluator.everything.size), 1500))
         self.steps, self.changes = np.empty((2, pairs, part.size))
         self.stored, self.scaling = 0, np.ones(part.size)
-        self.move_to(x)
+        self.move_to_best()
 
-    def move_to(self, x: Floats) -> None:
-        self.x, self.value, self.failures, self.age = x, self.part.evaluator.best_value, 0, _REFRESH
+    def move_to_best(self) -> None:
+        self.x, self.value = self.part.best, self.part.evaluator.best_value
+        self.failures, self.age = 0, _REFRESH
         self.previous: tuple[Floats, Floats] | None = None  # a point and its gradient
         self.fallback: Floats | None = None  # the best rung, in case the interpolated point is a bad one
 

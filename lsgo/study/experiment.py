@@ -14,6 +14,7 @@ from lsgo.benchmarks import SUITES, Benchmark, by_name
 from lsgo.files import PathLike
 from lsgo.fingerprint import name_of
 from lsgo.grouping import METHODS
+from lsgo.grouping_stage import label_of
 from lsgo.pipeline import decompose, minimize
 from lsgo.problem import as_box, as_count, as_real, choose
 from lsgo.progress import open_bar, wants_bar
@@ -155,7 +156,7 @@ def _as_method(method: Any) -> Method:
 
 def _parameters(method: Method) -> str:
     """What tells two methods of one name apart, in a form that is the same in every process."""
-    stages = [each if isinstance(each, str) else name_of(each) for each in (method.grouping, method.method)]
+    stages = [label_of(each) for each in (method.grouping, method.method)]
     options = [f"{key}={value!r}" for each in method[3:] for key, value in sorted((each or {}).items())]
     return " ".join(stages + options)
 
