@@ -1,10 +1,13 @@
 """Large-scale black-box optimisation: find which variables interact, split there, and solve the parts."""
 
+import functools
+
 from lsgo import benchmarks, study
-from lsgo.checkpoint import CheckpointError
 from lsgo.decomposition import Decomposition
-from lsgo.evaluator import Evaluator
+from lsgo.evaluation.checkpoint import CheckpointError
+from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.probe import NoiseWarning
+from lsgo.moved import moved_attribute
 from lsgo.pipeline import decompose, minimize
 from lsgo.scipy_adapter import scipy_method
 from lsgo.version import __version__
@@ -21,3 +24,5 @@ __all__ = [
     "scipy_method",
     "study",
 ]
+
+__getattr__ = functools.partial(moved_attribute, __name__)

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from lsgo.blocks import chunks
-from lsgo.compiled import Floats, Ints, aligned
 from lsgo.decomposition import Decomposition
-from lsgo.evaluator import Evaluator
-from lsgo.noise import Noise, measure_noise
+from lsgo.evaluation.blocks import chunks
+from lsgo.evaluation.evaluator import Evaluator
+from lsgo.evaluation.noise import Noise, measure_noise
+from lsgo.kernels.compiled import Floats, Ints, aligned
 from lsgo.problem import as_count
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.polish import polish

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lsgo.compiled import Floats, Ints
 from lsgo.files import PathLike, replace_atomically
+from lsgo.kernels.compiled import Floats, Ints
 
 FORMAT = "lsgo decomposition"
 FORMAT_VERSION = 1

@@ -2,23 +2,31 @@
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from lsgo import adaptive, decc
+from lsgo import decc
+from lsgo.auto import adaptive
 from lsgo.decomposition import Decomposition
 from lsgo.files import PathLike
-from lsgo.grouping_stage import Stage, digest, grouping_stage, label_of, undivided
+from lsgo.grouping.stage import Grouper, Stage, after_grouping, digest, grouping_stage, label_of, undivided
 from lsgo.problem import as_box, as_options, choose
 from lsgo.run import UNLIMITED, Run
 
 Grouping = str | Decomposition | Iterable[Iterable[int]] | Callable[..., Any]
 
-_OPTIMISERS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
-    "auto": (adaptive.adaptive, adaptive.check_options),
-    "decc": (decc.decc, decc.check_options),
+
+class _Optimiser(NamedTuple):
+    solve: Callable[..., None]  # (evaluator, grouper, rng, **options)
+    check_options: Callable[..., Any]
+    grouping: str  # if the user names none
+
+
+_OPTIMISERS = {
+    "auto": _Optimiser(adaptive.default_method, adaptive.check_options, "auto"),
+    "decc": _Optimiser(functools.partial(after_grouping, decc.decc), decc.check_options, "svg"),
 }
 
 
@@ -75,12 +83,8 @@ def minimize(
         (evaluations, best value). An exception from `fun`, or Ctrl-C, carries the same as `.lsgo_result`.
     """
     box = as_box(bounds)
-    optimise, check_options = (method, None) if callable(method) else choose("method", method, _OPTIMISERS)
-    options = as_options("options", options, check_options or optimise)
-    if check_options:
-        check_options(**options)
-    if grouping is None:
-        grouping = "svg" if method == "decc" else "auto"
+    optimiser, options = _optimiser(method, options)
+    grouping = optimiser.grouping if grouping is None else grouping
     group, description = grouping_stage(
         "grouping", grouping, "grouping_options", grouping_options, box.lower.size
     )
@@ -102,24 +106,15 @@ def minimize(
 
     def stages(generator: np.random.Generator) -> None:
         evaluator = run.evaluator
-        evaluator.trusted = True
+        evaluator.trusted = not callable(method)
         if evaluator.x0 is not None or not box.free.size:
             evaluator.value(evaluator.best_x.copy())
-        if (
-            box.free.size
-            and method == "auto"
-            and isinstance(grouping, str)
-            and grouping == "auto"
-            and not run.inherited
-        ):
-            # The default groups as it goes, as far as the budget bears.
-            report = functools.partial(setattr, run, "decomposition")
-            optimise(evaluator, None, generator, report, **options)
-            return
-        found = _decompose(run, group, generator)
-        evaluator.stage, evaluator.trusted = "optimising", not callable(method)
-        if box.free.size:
-            optimise(evaluator, found, generator, **options)
+        grouper = Grouper(
+            find=functools.partial(_decompose, run, group, generator),
+            report=functools.partial(setattr, run, "decomposition"),
+            is_automatic=isinstance(grouping, str) and grouping == "auto" and not run.inherited,
+        )
+        optimiser.solve(evaluator, grouper, generator, **options)
 
     run.execute(
         stages,
@@ -183,6 +178,16 @@ def decompose(
         raise ValueError(run.result().message)
     assert run.decomposition is not None
     return run.decomposition
+
+
+def _optimiser(method: Any, options: Any) -> tuple[_Optimiser, dict[str, Any]]:
+    if callable(method):
+        own = _Optimiser(functools.partial(after_grouping, method), method, "auto")
+        return own, as_options("options", options, method)
+    optimiser = choose("method", method, _OPTIMISERS)
+    options = as_options("options", options, optimiser.check_options)
+    optimiser.check_options(**options)
+    return optimiser, options
 
 
 def _decompose(run: Run, group: Stage, generator: np.random.Generator) -> Decomposition:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from lsgo.compiled import Floats, Ints
+from lsgo.kernels.compiled import Floats, Ints
 
 _Choice = TypeVar("_Choice")
 

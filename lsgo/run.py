@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from lsgo.backends import Objective
-from lsgo.checkpoint import Checkpoint, Diverged
 from lsgo.decomposition import Decomposition
-from lsgo.evaluator import Ending, Evaluator, RunEnded
+from lsgo.evaluation.backends import Objective
+from lsgo.evaluation.checkpoint import Checkpoint, Diverged
+from lsgo.evaluation.evaluator import Ending, Evaluator, RunEnded
+from lsgo.evaluation.fingerprint import fingerprint
+from lsgo.evaluation.progress import progress_bar, wants_bar
+from lsgo.evaluation.workers import open_backend
 from lsgo.files import PathLike
-from lsgo.fingerprint import fingerprint
 from lsgo.problem import Box, as_count, as_real, as_seed, as_start
-from lsgo.progress import progress_bar, wants_bar
-from lsgo.workers import open_backend
 
 UNLIMITED = 2**62
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from lsgo.compiled import Floats
+from lsgo.kernels.compiled import Floats
 from lsgo.study import Problem
 
 SIDE = 16

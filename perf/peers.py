@@ -15,7 +15,7 @@ from fcmaes import decpp
 from numba import njit
 
 import lsgo
-from lsgo.compiled import Floats
+from lsgo.kernels.compiled import Floats
 from perf.timing import hardware, seconds, verdict
 
 N, POPULATION = 1000, 50

@@ -14,7 +14,7 @@ from opfunu.cec_based import cec2010
 
 import lsgo
 from lsgo.benchmarks import Benchmark
-from lsgo.compiled import Floats
+from lsgo.kernels.compiled import Floats
 from perf.timing import hardware, per_call, seconds
 
 WRONG_IN_OPFUNU = (7, 12, 17, 19)

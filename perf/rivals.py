@@ -6,7 +6,7 @@ import numpy as np
 import scipy.optimize
 
 from lsgo import Decomposition, Evaluator
-from lsgo.compiled import Floats
+from lsgo.kernels.compiled import Floats
 from lsgo.study import Method
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import lsgo
-from lsgo.workers import process_pool
+from lsgo.evaluation.workers import process_pool
 from perf.timing import hardware, seconds, verdict
 
 

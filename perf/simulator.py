@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import lsgo
-from lsgo.compiled import Floats
+from lsgo.kernels.compiled import Floats
 from perf.timing import hardware, seconds, verdict
 
 F12 = lsgo.benchmarks.general(12)

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from lsgo import benchmarks
-from lsgo.blocks import as_points, share_indices
-from lsgo.checkpoint import Checkpoint
-from lsgo.compiled import aligned
+from lsgo.evaluation.blocks import as_points, share_indices
+from lsgo.evaluation.checkpoint import Checkpoint
 from lsgo.grouping.criteria import criterion3
+from lsgo.kernels.compiled import aligned
+from lsgo.kernels.stream import fill_normal, new_stream
 from lsgo.solvers import sansde
 from lsgo.solvers.polynomial import fit_polynomial, polynomial_minimum
 from lsgo.solvers.quasi_newton import apply_inverse_hessian
-from lsgo.stream import fill_normal, new_stream
 
 
 @pytest.fixture

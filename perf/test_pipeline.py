@@ -4,7 +4,7 @@ import pytest
 from numba import njit
 
 import lsgo
-from lsgo.portfolio import SOLVERS
+from lsgo.auto.portfolio import SOLVERS
 
 
 @njit

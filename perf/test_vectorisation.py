@@ -7,8 +7,8 @@ import pytest
 from numba import njit
 
 import lsgo
-from lsgo import stream
 from lsgo.benchmarks import basis, terms
+from lsgo.kernels import stream
 from lsgo.solvers import cmaes, sansde
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from lsgo.compiled import Floats
+from lsgo.kernels.compiled import Floats
 
 
 def seconds(work: Callable[[], Any], repeats: int = 3) -> float:

@@ -14,14 +14,14 @@ from unittest.mock import patch
 import numpy as np
 
 import lsgo
-from lsgo.workers import process_pool
+from lsgo.evaluation.workers import process_pool
 from perf.timing import hardware, numpy_f17, per_call, seconds, verdict
 
 _KERNELS = (
     (lsgo.solvers.sansde, "propose"),
     (lsgo.solvers.sansde, "select"),
     (lsgo.benchmarks.benchmark, "evaluate_terms"),
-    (lsgo.evaluator, "_keep_best"),
+    (lsgo.evaluation.evaluator, "_keep_best"),
 )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lsgo import Evaluator
-from lsgo.backends import Objective, local_backend
+from lsgo.evaluation.backends import Objective, local_backend
 from lsgo.grouping import METHODS
 from lsgo.problem import as_box
 

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from lsgo.compiled import Floats, hot_kernel, inline_kernel, sum_kernel
-from lsgo.vector_math import exp, fma, log, sin, sin_pi_squared
+from lsgo.kernels.compiled import Floats, hot_kernel, inline_kernel, sum_kernel
+from lsgo.kernels.vector_math import exp, fma, log, sin, sin_pi_squared
 
 SPHERE, ELLIPTIC, RASTRIGIN, EXPONENTIAL, ACKLEY, RIDGE, SCHWEFEL, ROSENBROCK = range(8)
 CHAINED = (SCHWEFEL, ROSENBROCK)  # their variables interact, even with no rotation

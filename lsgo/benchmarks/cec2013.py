@@ -6,8 +6,8 @@ from lsgo.benchmarks.basis import ACKLEY, ELLIPTIC, RASTRIGIN, ROSENBROCK, SCHWE
 from lsgo.benchmarks.benchmark import Benchmark, function_number
 from lsgo.benchmarks.data import read_table
 from lsgo.benchmarks.terms import Term
-from lsgo.compiled import Floats
 from lsgo.files import PathLike
+from lsgo.kernels.compiled import Floats
 from lsgo.problem import choose
 
 _FOUR = (ELLIPTIC, RASTRIGIN, ACKLEY, SCHWEFEL)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.compiled import Floats
 from lsgo.files import PathLike, replace_atomically
+from lsgo.kernels.compiled import Floats
 
 
 class _Source(NamedTuple):

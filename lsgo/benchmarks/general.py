@@ -5,7 +5,7 @@ import numpy as np
 from lsgo.benchmarks.basis import ACKLEY, ELLIPTIC, EXPONENTIAL, RASTRIGIN, RIDGE, SCHWEFEL, half_width
 from lsgo.benchmarks.benchmark import Benchmark, function_number
 from lsgo.benchmarks.terms import Term
-from lsgo.compiled import Floats
+from lsgo.kernels.compiled import Floats
 from lsgo.problem import as_count
 
 _GROUP_BASES = (ELLIPTIC, RASTRIGIN, EXPONENTIAL, ACKLEY, SCHWEFEL)

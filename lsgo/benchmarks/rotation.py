@@ -13,7 +13,7 @@ from numba import void
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lsgo.compiled import Floats, inline_kernel
+from lsgo.kernels.compiled import Floats, inline_kernel
 
 STRIP = 32  # outputs computed together
 

@@ -15,7 +15,7 @@ from lsgo.benchmarks.basis import (
     total,
 )
 from lsgo.benchmarks.rotation import STRIP, as_strips, padded, rotate
-from lsgo.compiled import Floats, Ints, aligned, hot_kernel, inline_kernel
+from lsgo.kernels.compiled import Floats, Ints, aligned, hot_kernel, inline_kernel
 
 
 class Term(NamedTuple):

@@ -1,9 +1,13 @@
 """Grouping methods. Each is a function `(evaluator, rng, **parameters) -> Decomposition`."""
 
+import functools
 from collections.abc import Callable
 
 from lsgo.decomposition import Decomposition
-from lsgo.grouping import blind, dg, dg2, eviid, fii, fvis, gdg, hybrid, rdg, svg, vil
+from lsgo.grouping import svg
+from lsgo.grouping.default import hybrid
+from lsgo.grouping.rivals import blind, dg, dg2, eviid, fii, fvis, gdg, rdg, vil
+from lsgo.moved import moved_attribute
 
 METHODS: dict[str, Callable[..., Decomposition]] = {
     "auto": hybrid.hybrid,
@@ -21,3 +25,5 @@ METHODS: dict[str, Callable[..., Decomposition]] = {
     "static": blind.static,
     "random": blind.random,
 }
+
+__getattr__ = functools.partial(moved_attribute, __name__)

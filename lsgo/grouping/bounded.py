@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lsgo.compiled import Ints
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import Judge, Moves
 from lsgo.grouping.tree import Node, find_partners, linked_nodes
+from lsgo.kernels.compiled import Ints
 
 
 def outsiders(found: Findings, target: int, scope: Ints) -> Ints:

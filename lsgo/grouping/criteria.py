@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsgo.compiled import Flags, Floats, Ints, hot_kernel
-from lsgo.evaluator import Evaluator
+from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.four_point import moved_points
 from lsgo.grouping.probe import Probe
 from lsgo.grouping.tree import Node, Test
+from lsgo.kernels.compiled import Flags, Floats, Ints, hot_kernel
 from lsgo.solvers.lines import Optima
 
 LEAST_DELTA = 1e-5

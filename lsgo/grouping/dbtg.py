@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lsgo.compiled import Ints
-from lsgo.evaluator import Evaluator
+from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.criteria import optimum_test
 from lsgo.grouping.probe import Probe
 from lsgo.grouping.tree import find_partners
+from lsgo.kernels.compiled import Ints
 from lsgo.solvers.lines import Optima
 
 

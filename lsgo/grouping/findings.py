@@ -4,9 +4,9 @@ from types import TracebackType
 
 import numpy as np
 
-from lsgo.compiled import Flags, Floats, Ints
 from lsgo.decomposition import Decomposition
-from lsgo.evaluator import Evaluator, RunEnded
+from lsgo.evaluation.evaluator import Evaluator, RunEnded
+from lsgo.kernels.compiled import Flags, Floats, Ints
 
 
 class Findings:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lsgo.compiled import Flags, Floats, Ints
-from lsgo.evaluator import Evaluator
+from lsgo.evaluation.evaluator import Evaluator
+from lsgo.evaluation.noise import Noise
 from lsgo.grouping.tree import Node, Test
-from lsgo.noise import Noise
+from lsgo.kernels.compiled import Flags, Floats, Ints
 
 Judge = Callable[[Any, Any, Any, Any], Flags]
 """Takes f at the base, with A moved, with B moved and with both moved, and says whether A and B interact."""

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.blocks import rows_that_fit
-from lsgo.compiled import Floats
-from lsgo.evaluator import Evaluator
-from lsgo.noise import Noise, measure_noise
+from lsgo.evaluation.blocks import rows_that_fit
+from lsgo.evaluation.evaluator import Evaluator
+from lsgo.evaluation.noise import Noise, measure_noise
+from lsgo.kernels.compiled import Floats
 from lsgo.problem import Box
 
 

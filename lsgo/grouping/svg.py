@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsgo.decomposition import Decomposition
-from lsgo.evaluator import Evaluator
+from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.bounded import decide_additively, outsiders, settle
 from lsgo.grouping.criteria import LEAST_DELTA
 from lsgo.grouping.dbtg import dbtg

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.compiled import Flags, Ints
+from lsgo.kernels.compiled import Flags, Ints
 
 
 class Node(NamedTuple):

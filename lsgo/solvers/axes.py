@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsgo.blocks import chunks, rows_that_fit
-from lsgo.compiled import EPS, Floats, Ints, hot_kernel
+from lsgo.evaluation.blocks import chunks, rows_that_fit
+from lsgo.kernels.compiled import EPS, Floats, Ints, hot_kernel
 from lsgo.solvers.hessian import hessian_axes
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.part import Part, Turns

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.blocks import rows_that_fit
-from lsgo.compiled import EPS, Floats, Ints, hot_kernel, sum_kernel
+from lsgo.evaluation.blocks import rows_that_fit
+from lsgo.kernels.compiled import EPS, Floats, Ints, hot_kernel, sum_kernel
+from lsgo.kernels.stream import fill_normal, new_stream
+from lsgo.kernels.vector_math import exp
 from lsgo.solvers.part import Part, Turns
 from lsgo.solvers.sansde import reflect
-from lsgo.stream import fill_normal, new_stream
-from lsgo.vector_math import exp
 
 POPULATION = 32
 LEAST_GENERATIONS = 8  # in a turn

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsgo.blocks import chunks
-from lsgo.compiled import Ints
+from lsgo.evaluation.blocks import chunks
+from lsgo.kernels.compiled import Ints
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.part import Part, Turns
 from lsgo.solvers.polish import polish

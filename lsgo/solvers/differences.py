@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsgo.compiled import EPS, Floats
+from lsgo.kernels.compiled import EPS, Floats
 from lsgo.solvers.part import Part
 
 _CLEARANCE = 300.0  # how far a step's second-order rise stands above the noise

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lsgo.blocks import chunks, rows_that_fit
-from lsgo.compiled import Floats, Ints, hot_kernel
+from lsgo.evaluation.blocks import chunks, rows_that_fit
+from lsgo.kernels.compiled import Floats, Ints, hot_kernel
 from lsgo.solvers.part import Part
 
 _STEPS = 10.0 ** -np.arange(1.0, 7.6, 0.5)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.compiled import EPS, Flags, Floats, Ints
-from lsgo.evaluator import Evaluator
+from lsgo.evaluation.evaluator import Evaluator
+from lsgo.kernels.compiled import EPS, Flags, Floats, Ints
 
 
 class Lines(NamedTuple):

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lsgo.compiled import Floats, Ints
-from lsgo.evaluator import Evaluator
-from lsgo.noise import Noise
+from lsgo.evaluation.evaluator import Evaluator
+from lsgo.evaluation.noise import Noise
+from lsgo.kernels.compiled import Floats, Ints
 from lsgo.solvers.lines import coordinate_lines
 
 

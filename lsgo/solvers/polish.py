@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lsgo.compiled import EPS, Floats, Ints, hot_kernel
-from lsgo.noise import Noise
+from lsgo.evaluation.noise import Noise
+from lsgo.kernels.compiled import EPS, Floats, Ints, hot_kernel
 from lsgo.solvers.lines import Lines, Optima
 
 LOWER, UPPER, RESOLUTION, LOW, HIGH, AIM, STEP, BEST, BEST_VALUE, INTERIOR = range(10)

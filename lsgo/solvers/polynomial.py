@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from lsgo.compiled import Floats, kernel, sum_kernel
+from lsgo.kernels.compiled import Floats, kernel, sum_kernel
 
 
 @sum_kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lsgo.compiled import Floats, hot_kernel, sum_kernel
+from lsgo.kernels.compiled import Floats, hot_kernel, sum_kernel
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.part import Part, Turns
 

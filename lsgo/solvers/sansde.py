@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from lsgo.compiled import Floats, aligned, hot_kernel, inline_kernel
+from lsgo.kernels.compiled import Floats, aligned, hot_kernel, inline_kernel
+from lsgo.kernels.stream import Stream, below, cauchy, coin, new_stream, normal, random_bits, uniform
 from lsgo.problem import Box
-from lsgo.stream import Stream, below, cauchy, coin, new_stream, normal, random_bits, uniform
 
 Coins = NDArray[np.uint32]
 

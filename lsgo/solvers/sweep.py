@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsgo.blocks import chunks
-from lsgo.compiled import Floats, Ints
-from lsgo.evaluator import Evaluator
-from lsgo.noise import Noise
+from lsgo.evaluation.blocks import chunks
+from lsgo.evaluation.evaluator import Evaluator
+from lsgo.evaluation.noise import Noise
+from lsgo.kernels.compiled import Floats, Ints
 from lsgo.solvers.lines import Lines, Optima, coordinate_lines
 
 Search = Callable[[Lines, Ints], Optima]

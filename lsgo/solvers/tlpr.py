@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lsgo.compiled import Floats, kernel
-from lsgo.noise import Noise
+from lsgo.evaluation.noise import Noise
+from lsgo.kernels.compiled import Floats, kernel
 from lsgo.solvers.lines import Lines, Optima, spread
 from lsgo.solvers.polish import ROUNDS, polish
 from lsgo.solvers.polynomial import fit_polynomial, polynomial_minimum

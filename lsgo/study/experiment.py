@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsgo.benchmarks import SUITES, Benchmark, by_name
+from lsgo.evaluation.fingerprint import name_of
+from lsgo.evaluation.progress import open_bar, wants_bar
+from lsgo.evaluation.workers import process_pool, worker_count
 from lsgo.files import PathLike
-from lsgo.fingerprint import name_of
 from lsgo.grouping import METHODS
-from lsgo.grouping_stage import label_of
+from lsgo.grouping.stage import label_of
 from lsgo.pipeline import decompose, minimize
 from lsgo.problem import as_box, as_count, as_real, choose
-from lsgo.progress import open_bar, wants_bar
 from lsgo.study import metrics
 from lsgo.study.records import Record, Settings, read_record, thinned
-from lsgo.workers import process_pool, worker_count
 
 PAPER_METHODS = ("dg", "dg2", "rdg", "eviid", "vil", "fvis", "svg")
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lsgo.backends import Objective, local_backend
-from lsgo.compiled import Floats, Ints
 from lsgo.decomposition import Decomposition
-from lsgo.evaluator import Evaluator
-from lsgo.noise import Noise
+from lsgo.evaluation.backends import Objective, local_backend
+from lsgo.evaluation.evaluator import Evaluator
+from lsgo.evaluation.noise import Noise
+from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem import as_box
 from lsgo.solvers.lines import coordinate_lines
 from lsgo.solvers.polynomial import fit_polynomial

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsgo.compiled import Floats
 from lsgo.files import PathLike, replace_atomically
+from lsgo.kernels.compiled import Floats
 from lsgo.version import __version__
 
 FORMAT = "lsgo study run"

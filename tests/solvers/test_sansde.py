@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lsgo import stream as draw
+from lsgo.kernels import stream as draw
 from lsgo.problem import as_box
 from lsgo.solvers import sansde as kernels
 

@@ -1,0 +1,5 @@
+"""The `lsgo` command."""
+
+from lsgo.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""The one door to the objective, and all that stands behind it."""

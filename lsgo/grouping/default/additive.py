@@ -1,0 +1,106 @@
+"""The additive components of f, and direct links within them, from four-point tests in wide blocks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lsgo.evaluation.blocks import rows_that_fit
+from lsgo.evaluation.evaluator import Evaluator
+from lsgo.grouping.findings import Findings
+from lsgo.grouping.four_point import Moves, beyond_noise
+from lsgo.grouping.probe import Probe
+from lsgo.grouping.tree import Node, descend, find_partners, linked_nodes
+from lsgo.kernels.compiled import Ints
+
+_WIDTH = 32  # searches × first-level nodes, so that the top of the tree is a wide block too
+
+
+def find_components(
+    evaluator: Evaluator, probe: Probe, found: Findings, rng: np.random.Generator, limit: float
+) -> None:
+    """Merge the groups in `found` until each is additively separable from the rest, and mark it settled.
+
+    One variable at a time, a centre, has all its direct partners found, until every variable has a group.
+    Groups that still interact then supply new centres. It gives up if it would pass `limit` evaluations.
+    """
+    search = _Search(evaluator, probe, found)
+    search.settle_singles()
+    search.settle_closed(search.open_groups())
+    began, batch, lone_at_first = evaluator.nfev, 1, search.lone().size
+    borders = np.empty(0, np.int64)
+    while not found.settled.all() and evaluator.nfev < limit:
+        lone = search.lone()
+        cost_each = (evaluator.nfev - began) / max(lone_at_first - lone.size, 1)
+        if evaluator.nfev + 0.7 * cost_each * lone.size > limit:
+            return
+        if not lone.size and not borders.size:
+            borders = search.border_members()
+        centres, borders = rng.permutation(lone)[:batch] if lone.size else borders[:batch], borders[batch:]
+        partners = search.link_partners(centres[~found.settled[centres]])
+        # Centres in one large group would all find the same partners.
+        batch = min(
+            max(1, int(2 * _WIDTH / (partners + 1))), 4 * batch, rows_that_fit(evaluator.everything.size)
+        )
+
+
+class _Search:
+    def __init__(self, evaluator: Evaluator, probe: Probe, found: Findings) -> None:
+        self.found, self.judge = found, beyond_noise(probe.noise)
+        self.forth = Moves(evaluator, probe.base, probe.far)
+        self.back = Moves(evaluator, probe.far, probe.base)
+        self.examined = np.zeros(found.labels.size, bool)
+
+    def lone(self) -> Ints:
+        return np.flatnonzero(~self.found.settled & self.found.alone)
+
+    def open_groups(self) -> list[Ints]:
+        return [group for group in self.found.groups() if not self.found.settled[group[0]]]
+
+    def settle_singles(self) -> None:
+        lone = self.lone()
+        linked = self.judge(
+            self.forth.unmoved, self.forth.singles(lone), self.back.singles(lone), self.back.unmoved
+        )
+        self.found.settled[lone[~linked]] = True
+
+    def settle_closed(self, groups: Sequence[Ints]) -> None:
+        linked = self.judge(self.forth.unmoved, self.forth(groups), self.back(groups), self.back.unmoved)
+        for group, is_open in zip(groups, linked, strict=True):
+            # With every member examined there is nothing more to find, however faint the rest may be.
+            self.found.settled[group] = not is_open or self.examined[group].all()
+
+    def link_partners(self, centres: Ints) -> float:
+        """Link each centre to its direct partners, and return how many it has on average."""
+        found, pool = self.found, np.flatnonzero(~self.found.settled)
+        if not centres.size:
+            return 0.0
+        test = self.forth.test(list(centres[:, None]), self.judge)
+        pieces = np.array_split(pool, max(2, _WIDTH // centres.size))
+        roots = [Node(k, piece[piece != centre]) for k, centre in enumerate(centres) for piece in pieces]
+        linked = linked_nodes(roots, test)
+        if centres.size == 1 and len(linked) == _WIDTH:  # nearly all are partners: the tree would be wasted
+            linked = linked_nodes([Node(0, one) for one in pool[pool != centres[0], None]], test)
+        partners = descend(linked, test, centres.size, deduce_from=2)
+        self.examined[centres] = True
+        for centre, own in zip(centres, partners, strict=True):
+            found.link(centre, own)
+            if 2 * own.size > pool.size > _WIDTH:  # a link too faint for one variable may show for the group
+                group = found.group_of(centre)
+                faint = find_partners(np.setdiff1d(pool, group), self.forth.test([group], self.judge))
+                found.merge(np.append(faint, centre))
+        self.settle_closed([found.group_of(label) for label in np.unique(found.labels[centres])])
+        return float(np.mean([own.size for own in partners]))
+
+    def border_members(self) -> Ints:
+        """From some open groups, the first and last member that interacts with the outside."""
+        found = self.found
+        groups = self.open_groups()[: min(_WIDTH, rows_that_fit(found.labels.size))]
+        outsides = [
+            np.flatnonzero(~found.settled & (found.labels != found.labels[group[0]])) for group in groups
+        ]
+        test = self.forth.test(outsides, self.judge)
+        roots = [Node(k, group[~self.examined[group]]) for k, group in enumerate(groups)]
+        borders = descend(linked_nodes(roots, test), test, len(groups), deduce_from=2)
+        for group, border in zip(groups, borders, strict=True):
+            found.settled[group] = not border.size
+        return np.unique(np.concatenate([border[[0, -1]] if border.size else border for border in borders]))

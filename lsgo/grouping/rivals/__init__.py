@@ -1,0 +1,1 @@
+"""The grouping methods that the paper compares or reviews."""

@@ -1,0 +1,73 @@
+"""How kernels are compiled, and the array types that they share."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import njit
+from numba.core import event
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+EPS = float(np.finfo(np.float64).eps)
+_CACHE_LINE = 64
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _compiler(**options: Any) -> Callable[[_Function], _Function]:
+    # NumPy's error model drops the zero check on each division, which would stop a loop vectorising.
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+    def compile_lazily(function: _Function) -> _Function:
+        try:
+            return cast(_Function, njit(cache=True, **options)(function))
+        except RuntimeError:  # neither the package nor the user's cache folder is writable
+            return cast(_Function, njit(**options)(function))
+
+    return compile_lazily
+
+
+kernel = _compiler()
+"""`@njit(cache=True)`, with strict IEEE arithmetic."""
+
+hot_kernel = _compiler(_nrt=False)
+"""A kernel that allocates nothing, so that its array views need no reference counts."""
+
+inline_kernel = _compiler(_nrt=False, forceinline=True)
+"""A piece of a hot loop. A call left in the loop would stop it vectorising."""
+
+sum_kernel = _compiler(_nrt=False, fastmath={"reassoc"})
+"""A hot kernel that may add in any order, which lets a sum vectorise. NaN and inf keep their meaning."""
+
+
+def aligned(array: NDArray[Any]) -> NDArray[Any]:
+    """A copy that starts on a cache line, so that no vector load straddles two."""
+    buffer = np.empty(array.nbytes + _CACHE_LINE, np.uint8)
+    start = -buffer.ctypes.data % _CACHE_LINE
+    copy = buffer[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
+class _CompileNotice(event.Listener):
+    """Explains the one-off wait. A kernel that is found in the cache raises no event."""
+
+    given = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = getattr(compilation.data["dispatcher"].py_func, "__module__", None) or ""
+        if not self.given and module.startswith("lsgo.") and module != "lsgo.evaluation.backends":
+            self.given = True
+            if sys.stderr and sys.stderr.isatty():
+                print("\rlsgo: compiling kernels for this machine; later runs skip this", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
