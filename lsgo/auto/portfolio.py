@@ -13,21 +13,14 @@ from lsgo.evaluation.blocks import chunks
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.noise import Noise
 from lsgo.kernels.compiled import Ints
-from lsgo.solvers import axes
-from lsgo.solvers.cmaes import LEAST_GENERATIONS, POPULATION, cmaes
-from lsgo.solvers.coordinate import coordinate_polish, coordinate_scan
+from lsgo.solvers.axes import AXES
+from lsgo.solvers.cmaes import CMAES
+from lsgo.solvers.coordinate import POLISH, SCAN
 from lsgo.solvers.part import Part, Solver, Turns
-from lsgo.solvers.quasi_newton import quasi_newton
+from lsgo.solvers.quasi_newton import NEWTON
 from lsgo.solvers.sweep import WAVE
 
-SOLVERS: dict[str, Solver] = {
-    "newton": quasi_newton,
-    "cmaes": cmaes,
-    "axes": axes.axis_search,
-    "scan": coordinate_scan,
-    "polish": coordinate_polish,
-}
-_LOCAL = ("newton", "polish")
+SOLVERS: dict[str, Solver] = {"newton": NEWTON, "cmaes": CMAES, "axes": AXES, "scan": SCAN, "polish": POLISH}
 
 # Claims on the shared evaluations, per variable, by the kind of part.
 _CLAIMS = {
@@ -84,18 +77,12 @@ def _arms_on(part: Part, kind: str, solvers: Collection[str]) -> Iterator[Arm]:
     elif kind == "separable" and part.rugged:
         kind = "rugged separable"
     for name, claim in _CLAIMS[kind].items():
-        first_cost = _first_turn_cost(name, part.size)
-        fits = name != "axes" or (part.size <= axes.MOST_VARIABLES and 2 * first_cost < part.budget)
-        is_cheap = name != "cmaes" or 8 * first_cost < part.budget
-        rate = math.inf if is_cheap and name in _TRIED_AT_ONCE.get(kind, ()) else 0.0
-        if name in solvers and fits:
-            yield Arm(name, kind, part, SOLVERS[name](part), claim * part.size, first_cost, rate)
-
-
-def _first_turn_cost(solver: str, size: int) -> int:
-    if solver == "axes":
-        return axes.first_turn_cost(size)
-    return max(size, LEAST_GENERATIONS * POPULATION) if solver == "cmaes" else size
+        solver = SOLVERS[name]
+        rate = math.inf if solver.is_cheap(part) and name in _TRIED_AT_ONCE.get(kind, ()) else 0.0
+        if name in solvers and solver.fits(part):
+            yield Arm(
+                name, kind, part, solver.turns(part), claim * part.size, solver.first_cost(part.size), rate
+            )
 
 
 def _parts(found: Decomposition, free: Ints) -> Iterator[tuple[str, Ints]]:
@@ -118,14 +105,14 @@ def exploration_share(arms: Sequence[Arm]) -> float:
 
 
 def local_arms(arms: Sequence[Arm]) -> Ints:
-    return np.flatnonzero([arm.solver in _LOCAL and arm.part.independent for arm in arms])
+    return np.flatnonzero([SOLVERS[arm.solver].is_local and arm.part.independent for arm in arms])
 
 
 def neighbours(arms: Sequence[Arm]) -> list[Ints]:
     """For each arm, the local solvers that its gain may give work: on its part, or on overlapping pieces."""
     on_part, on_variable = defaultdict[Part, set[int]](set), defaultdict[int, set[int]](set)
     for k, arm in enumerate(arms):
-        if arm.solver in _LOCAL:
+        if SOLVERS[arm.solver].is_local:
             on_part[arm.part].add(k)
             for variable in arm.part.variables.tolist() if arm.kind == "piece" else ():
                 on_variable[variable].add(k)

@@ -8,7 +8,7 @@ from lsgo.evaluation.blocks import chunks, rows_that_fit
 from lsgo.kernels.compiled import EPS, Floats, Ints, hot_kernel
 from lsgo.solvers.hessian import hessian_axes
 from lsgo.solvers.lines import Lines, Optima
-from lsgo.solvers.part import Part, Turns
+from lsgo.solvers.part import Part, Solver, Turns
 from lsgo.solvers.sweep import joint_moves, jumped
 from lsgo.solvers.tlpr import standing_at, tlpr, window_search
 
@@ -91,3 +91,10 @@ def _points_on_lines(
         direction = directions[lines[row]]
         for i in range(point.size):
             out[row, i] = min(max(point[i] + steps[row] * direction[i], lower[i]), upper[i])
+
+
+AXES = Solver(
+    axis_search,
+    first_turn_cost,
+    fits=lambda part: part.size <= MOST_VARIABLES and 2 * first_turn_cost(part.size) < part.budget,
+)

@@ -14,7 +14,7 @@ from lsgo.evaluation.blocks import rows_that_fit
 from lsgo.kernels.compiled import EPS, Floats, Ints, hot_kernel, sum_kernel
 from lsgo.kernels.stream import fill_normal, new_stream
 from lsgo.kernels.vector_math import exp
-from lsgo.solvers.part import Part, Turns
+from lsgo.solvers.part import Part, Solver, Turns
 from lsgo.solvers.sansde import reflect
 
 POPULATION = 32
@@ -185,3 +185,10 @@ def _adapt(
             scales[i] = min(scales[i] * exp(shift[i]), 0.5 / sigma)
     expected = 1 - 1 / (4 * size) + 1 / (21 * size**2)
     return min(sigma * math.exp(min(1.0, step_rate / damping * (length / expected - 1))), 1.0), shrink
+
+
+def _first_turn_cost(size: int) -> int:
+    return max(size, LEAST_GENERATIONS * POPULATION)
+
+
+CMAES = Solver(cmaes, _first_turn_cost, is_cheap=lambda part: 8 * _first_turn_cost(part.size) < part.budget)

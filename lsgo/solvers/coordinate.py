@@ -9,7 +9,7 @@ import numpy as np
 from lsgo.evaluation.blocks import chunks
 from lsgo.kernels.compiled import Ints
 from lsgo.solvers.lines import Lines, Optima
-from lsgo.solvers.part import Part, Turns
+from lsgo.solvers.part import Part, Solver, Turns
 from lsgo.solvers.polish import polish
 from lsgo.solvers.sweep import WAVE, Search, jumped, sweep_coordinates
 from lsgo.solvers.tlpr import short_search, standing_at, tlpr, window_search
@@ -86,3 +86,7 @@ def coordinate_polish(part: Part) -> Turns:
         for variables in _waves(part):
             _sweep(part, variables, search)
             yield None
+
+
+SCAN = Solver(coordinate_scan)
+POLISH = Solver(coordinate_polish, is_local=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,4 +65,12 @@ Turns = Iterator[float | None]
 to rank it if that differs from what the best value gained.
 """
 
-Solver = Callable[[Part], Turns]
+
+class Solver(NamedTuple):
+    """All that the portfolio needs to know of a solver."""
+
+    turns: Callable[[Part], Turns]
+    first_cost: Callable[[int], int] = lambda size: size  # of a first turn on so many variables
+    fits: Callable[[Part], bool] = lambda part: True
+    is_cheap: Callable[[Part], bool] = lambda part: True  # enough to be tried at once
+    is_local: bool = False

@@ -6,7 +6,7 @@ import numpy as np
 
 from lsgo.kernels.compiled import Floats, hot_kernel, sum_kernel
 from lsgo.solvers.differences import Differences
-from lsgo.solvers.part import Part, Turns
+from lsgo.solvers.part import Part, Solver, Turns
 
 _LADDER = np.array([0.0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.6, 1.0, 1.5, 2.2, 3.5, 6.0, 12.0])
 _SHORT_LADDER = np.array([0.0, 0.1, 0.4, 1.0, 2.5, 12.0])  # where the long one would outweigh the gradient
@@ -183,3 +183,6 @@ def apply_inverse_hessian(
             share = shares[k] - _dot(changes[k], vector, free) / products[k]
             for i in range(size):
                 vector[i] += share * steps[k, i] * free[i]
+
+
+NEWTON = Solver(quasi_newton, is_local=True)
