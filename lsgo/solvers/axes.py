@@ -16,7 +16,8 @@ MOST_VARIABLES = 2500
 
 
 def first_turn_cost(size: int) -> int:
-    return size * (size + 3) // 2 + 30 * size
+    """Two Hessians, each with its choice of a step, and two sweeps of about 200 evaluations a line in all."""
+    return (size + 1) * (size + 2) + 226 + 200 * size
 
 
 def axis_search(part: Part) -> Turns:

@@ -3,7 +3,7 @@ import pytest
 
 import lsgo
 from lsgo.benchmarks import general
-from lsgo.solvers import cmaes
+from lsgo.solvers import axes, cmaes
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.hessian import hessian_axes
 from lsgo.solvers.part import Part
@@ -120,3 +120,11 @@ def test_cma_update_matches_its_numpy_twin(full):
         np.testing.assert_allclose(shrink * np.eye(6) + normals.T * pulls @ normals, np.eye(6) + change / 2)
     else:
         np.testing.assert_allclose(scales, np.exp(change.diagonal() / 2))
+
+
+@pytest.mark.parametrize(("k", "n"), [(16, 10), (17, 50), (20, 200)])
+def test_axes_states_the_cost_of_its_first_turn(k, n):
+    f = general(k, n, n)
+    part = part_of(f, f.bounds)
+    next(axes.axis_search(part))
+    assert axes.first_turn_cost(n) == pytest.approx(part.evaluator.nfev, rel=0.1)
