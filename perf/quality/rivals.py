@@ -1,0 +1,161 @@
+"""Other libraries' optimisers, restarted until the budget ends. None plans by it, so one run serves all budgets."""
+
+import itertools
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+import scipy.optimize
+
+from perf.quality.problem import Floats, Problem
+
+LARGEST_FOR_FULL_CMA = 200
+_GENERATIONS_BETWEEN_CHECKS = 10  # pycma's tests for stopping cost as much as a generation
+
+
+class _Spent(Exception):
+    pass
+
+
+class Referee:
+    """Counts a rival's evaluations, and notes where it stands at each budget."""
+
+    def __init__(self, problem: Problem, seed: int, budgets: Sequence[int], target: float | None) -> None:
+        self.problem, self.nfev, self.scores = problem, 0, []
+        self._observed, self._budgets, self._target = problem.observed(seed), budgets, target
+        self._best_value, self._best_x = np.inf, problem.lower
+        self._means: dict[int, tuple[float, Floats]] = {}
+
+    def __call__(self, points: Floats) -> Floats:
+        values = np.nan_to_num(self._observed(points), nan=1e300, posinf=1e300)
+        start = 0
+        while start < len(points):
+            counted = values[start : start + self._budgets[len(self.scores)] - self.nfev]
+            if counted.min() < self._best_value:
+                self._best_value, self._best_x = counted.min(), points[start + counted.argmin()].copy()
+            if self._target is not None and self._best_value <= self._target:
+                self.nfev += int(np.argmax(counted <= self._target)) + 1
+                self.scores += [self._best_value] * (len(self._budgets) - len(self.scores))
+                raise _Spent
+            start, self.nfev = start + counted.size, self.nfev + counted.size
+            if self.nfev == self._budgets[len(self.scores)]:
+                self.scores.append(self._score())
+                if len(self.scores) == len(self._budgets):
+                    raise _Spent
+        return values
+
+    def generation(self, restart: int, fractions: Floats) -> Floats:
+        """The values of an evolution strategy's points in the unit box. Under noise, it recommends their mean."""
+        lower, upper = self.problem.lower, self.problem.upper
+        points = np.clip(lower + fractions * (upper - lower), lower, upper)
+        values = self(points)
+        if self.problem.with_noise:
+            self._means[restart] = values.mean(), points.mean(axis=0)
+        return values
+
+    def _score(self) -> float:
+        if not self.problem.with_noise:
+            return self._best_value
+        _, recommended = min(self._means.values(), key=lambda mean: mean[0], default=(0, self._best_x))
+        return self.problem.true_value(recommended)
+
+    def run(self, rival: "Rival", seed: int) -> "Referee":
+        with suppress(_Spent), np.errstate(all="ignore"):
+            if self.problem.x0 is not None:
+                self(self.problem.x0[None])
+            rival(self, np.random.default_rng(seed))
+        return self
+
+
+Rival = Callable[[Referee, np.random.Generator], None]
+
+
+def lbfgsb(referee: Referee, rng: np.random.Generator) -> None:
+    """SciPy's forward differences of 1e-8, taken as one block. The tolerances never stop it early."""
+    _, lower, upper, x0, *_ = referee.problem
+    start = lower + rng.uniform(0.45, 0.55, lower.size) * (upper - lower) if x0 is None else x0
+
+    def value_and_gradient(x: Floats) -> tuple[float, Floats]:
+        x = np.clip(x, lower, upper)
+        points, moved = np.tile(x, (x.size + 1, 1)), np.where(x + 1e-8 <= upper, x + 1e-8, x - 1e-8)
+        np.fill_diagonal(points[1:], moved)
+        values = referee(points)
+        return values[0], (values[1:] - values[0]) / (moved - x)
+
+    options = {"maxfun": np.inf, "maxiter": np.inf, "ftol": 1e-15, "gtol": 1e-10}
+    bounds = scipy.optimize.Bounds(lower, upper)
+    while True:
+        scipy.optimize.minimize(
+            value_and_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
+        start = rng.uniform(lower, upper)
+
+
+def _starts(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[Floats, float]]:
+    """Means and deviations in the unit box. A start is trusted to about the size of its own entries."""
+    if problem.x0 is None:
+        yield rng.uniform(0.45, 0.55, problem.size), 0.25
+        while True:
+            yield rng.uniform(0.2, 0.8, problem.size), 0.25
+    width = problem.upper - problem.lower
+    deviation = min(0.25, float(np.median(0.3 * np.maximum(1, np.abs(problem.x0)) / width)))
+    for restart in itertools.count():
+        yield (problem.x0 - problem.lower) / width, min(0.25, deviation * 3**restart)
+
+
+def pycma(referee: Referee, rng: np.random.Generator, *, diagonal: bool) -> None:
+    """The population doubles at each restart. Bounds are handled by `cma`'s map, a whole generation at once."""
+    import cma
+
+    warnings.filterwarnings("ignore", module="cma")
+    into_box = cma.transformations.BoxConstraintsLinQuadTransformation([[0, 1]])
+    for restart, (mean, deviation) in enumerate(_starts(referee.problem, rng)):
+        options = {
+            "CMA_diagonal": diagonal,
+            "popsize_factor": 2**restart,
+            "maxstd": 1 / 3,
+            "tolx": 1e-15,
+            "tolflatfitness": 10,
+            "verbose": -9,
+            "seed": int(rng.integers(1, 2**31)),
+        }
+        search = cma.CMAEvolutionStrategy(into_box.inverse(mean), deviation, options)
+        while not search.stop():
+            for _ in range(_GENERATIONS_BETWEEN_CHECKS):
+                points = search.ask()
+                fractions = into_box(np.concatenate(points)).reshape(len(points), -1)
+                search.tell(points, referee.generation(restart, fractions).tolist())
+
+
+def crfmnes(referee: Referee, rng: np.random.Generator) -> None:
+    """fcmaes' CR-FM-NES, from its default of 32 members. It restarts with twice as many once all values agree."""
+    from fcmaes.crfmnescpp import CRFMNES_C
+
+    size = referee.problem.size
+    for restart, (mean, deviation) in enumerate(_starts(referee.problem, rng)):
+        # Its own penalty for leaving the box has a fixed weight, which loses to large values. A mirror has none.
+        search = CRFMNES_C(size, None, mean, deviation, popsize=32 * 2 ** min(restart, 5), rg=rng)
+        flat = 0
+        while flat < 10 and (points := search.ask()) is not None and np.isfinite(points).all():
+            values = referee.generation(restart, _folded(points))
+            flat = flat + 1 if np.ptp(values) <= 1e-12 * max(1, abs(values[0])) else 0
+            if search.tell(values):
+                break
+
+
+def _folded(points: Floats) -> Floats:
+    return np.abs(points - 2 * np.round(points / 2))
+
+
+RIVALS: dict[str, Rival] = {
+    "L-BFGS-B": lbfgsb,
+    "diagonal CMA": partial(pycma, diagonal=True),
+    "full CMA": partial(pycma, diagonal=False),
+    "CR-FM-NES": crfmnes,
+}
+
+
+def rivals_for(size: int) -> list[str]:
+    return [name for name in RIVALS if name != "full CMA" or size <= LARGEST_FOR_FULL_CMA]
