@@ -61,7 +61,7 @@ def pointwise(
 
 
 def box_around(x0: Floats, room: float = 10) -> tuple[Floats, Floats]:
-    """About `room` times the start's largest entry to each side, and lopsided, so the centre tells nothing."""
+    """About `room` times the start's largest entry to each side, lopsided so the centre tells nothing."""
     reach, rng = room * max(1.0, np.abs(x0).max()), np.random.default_rng(0)
     return -reach * rng.uniform(0.5, 1.5, x0.size), reach * rng.uniform(0.5, 1.5, x0.size)
 

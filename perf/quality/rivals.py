@@ -1,4 +1,4 @@
-"""Other libraries' optimisers, restarted until the budget ends. None plans by it, so one run serves all budgets."""
+"""Other libraries' optimisers, restarted until the end. None plans by the budget, so one run serves all."""
 
 import itertools
 import warnings
@@ -47,7 +47,7 @@ class Referee:
         return values
 
     def generation(self, restart: int, fractions: Floats) -> Floats:
-        """The values of an evolution strategy's points in the unit box. Under noise, it recommends their mean."""
+        """The values of a population in the unit box. Under noise, its mean is what is recommended."""
         lower, upper = self.problem.lower, self.problem.upper
         points = np.clip(lower + fractions * (upper - lower), lower, upper)
         values = self(points)
@@ -73,13 +73,14 @@ Rival = Callable[[Referee, np.random.Generator], None]
 
 
 def lbfgsb(referee: Referee, rng: np.random.Generator) -> None:
-    """SciPy's forward differences of 1e-8, taken as one block. The tolerances never stop it early."""
+    """SciPy's "2-point" differences, taken as one block. The tolerances never stop it early."""
     _, lower, upper, x0, *_ = referee.problem
     start = lower + rng.uniform(0.45, 0.55, lower.size) * (upper - lower) if x0 is None else x0
 
     def value_and_gradient(x: Floats) -> tuple[float, Floats]:
         x = np.clip(x, lower, upper)
-        points, moved = np.tile(x, (x.size + 1, 1)), np.where(x + 1e-8 <= upper, x + 1e-8, x - 1e-8)
+        step = 2**-26 * np.maximum(1, np.abs(x))
+        points, moved = np.tile(x, (x.size + 1, 1)), np.where(x + step <= upper, x + step, x - step)
         np.fill_diagonal(points[1:], moved)
         values = referee(points)
         return values[0], (values[1:] - values[0]) / (moved - x)
@@ -106,7 +107,7 @@ def _starts(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[Floats
 
 
 def pycma(referee: Referee, rng: np.random.Generator, *, diagonal: bool) -> None:
-    """The population doubles at each restart. Bounds are handled by `cma`'s map, a whole generation at once."""
+    """The population doubles at each restart. `cma`'s own map into the box takes a generation at once."""
     import cma
 
     warnings.filterwarnings("ignore", module="cma")
@@ -130,12 +131,12 @@ def pycma(referee: Referee, rng: np.random.Generator, *, diagonal: bool) -> None
 
 
 def crfmnes(referee: Referee, rng: np.random.Generator) -> None:
-    """fcmaes' CR-FM-NES, from its default of 32 members. It restarts with twice as many once all values agree."""
+    """fcmaes' CR-FM-NES with its default of 32 members, doubled at a restart once all values agree."""
     from fcmaes.crfmnescpp import CRFMNES_C
 
     size = referee.problem.size
     for restart, (mean, deviation) in enumerate(_starts(referee.problem, rng)):
-        # Its own penalty for leaving the box has a fixed weight, which loses to large values. A mirror has none.
+        # Mirrored at the bounds, it did better than with its own penalty on three of five problems.
         search = CRFMNES_C(size, None, mean, deviation, popsize=32 * 2 ** min(restart, 5), rg=rng)
         flat = 0
         while flat < 10 and (points := search.ask()) is not None and np.isfinite(points).all():

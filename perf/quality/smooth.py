@@ -69,10 +69,10 @@ def table(names: list[str], seeds: int, solver: str | None, folder: Path) -> Non
         ratio = f"{'>' * int(np.isinf(mine))}{ratios[name]:.2f}" if name in ratios else ""
         print(f"| {name:15} | {mine / SIZE:6.1f} | {theirs / SIZE:8.1f} | {ratio:>5} |", flush=True)
     if ratios:
-        worst = max(ratios, key=ratios.__getitem__)
+        mean, worst = np.exp(np.log([*ratios.values()]).mean()), max(ratios, key=ratios.__getitem__)
         print(
-            f"\nOn the {len(ratios)} that L-BFGS-B solves, with a failure (inf) charged as {BUDGET}·n: geometric "
-            f"mean {np.exp(np.mean(np.log([*ratios.values()]))):.2f}, at most {ratios[worst]:.2f} ({worst})."
+            f"\nOn the {len(ratios)} that L-BFGS-B solves, with a failure (inf) charged as {BUDGET}·n: "
+            f"geometric mean {mean:.2f}, at most {ratios[worst]:.2f} ({worst})."
         )
 
 

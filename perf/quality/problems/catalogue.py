@@ -47,7 +47,7 @@ UNSEEN: dict[str, Builders] = {
     },
     "smooth dense": {
         "ARGTRIGLS": lambda: cutest("ARGTRIGLS", 0.0, n=60),
-        "TRIGON1": lambda: cutest("TRIGON1", 0.0, n=50),
+        "TRIGON1": lambda: cutest("TRIGON1", 0.0, _n=50),
         "EIGENALS": lambda: cutest("EIGENALS", 0.0, n=7),
         "network": lambda: fits.network(10),
     },

@@ -111,7 +111,7 @@ def _stock_cost(orders: Floats, demand: Floats) -> float:
 
 
 def lot_sizes(weeks: int) -> Problem:
-    """Weekly orders, filled in whole pallets and paid by the lorry, with charges for stock and for backlog."""
+    """Weekly orders, filled in whole pallets and paid by the lorry, with charges for stock and backlog."""
     return pointwise(_stock_cost, weeks, 0, 100, np.random.default_rng(0).integers(5, 60, weeks) * 1.0)
 
 

@@ -92,7 +92,9 @@ def _range_misfit(x: Floats, anchors: Floats, pairs: Floats, ranges: Floats) -> 
     places, total = np.concatenate((x, anchors)), 0.0
     for k in range(ranges.size):
         i, j = 2 * pairs[k, 0], 2 * pairs[k, 1]
-        total += (np.sqrt((places[i] - places[j]) ** 2 + (places[i + 1] - places[j + 1]) ** 2) - ranges[k]) ** 2
+        total += (
+            np.sqrt((places[i] - places[j]) ** 2 + (places[i + 1] - places[j + 1]) ** 2) - ranges[k]
+        ) ** 2
     return total
 
 
