@@ -6,6 +6,7 @@ from lsgo import benchmarks, study
 from lsgo.decomposition import Decomposition
 from lsgo.evaluation.checkpoint import CheckpointError
 from lsgo.evaluation.evaluator import Evaluator
+from lsgo.evaluation.failures import EvaluationError
 from lsgo.grouping.probe import NoiseWarning
 from lsgo.moved import moved_attribute
 from lsgo.pipeline import decompose, minimize
@@ -15,6 +16,7 @@ from lsgo.version import __version__
 __all__ = [
     "CheckpointError",
     "Decomposition",
+    "EvaluationError",
     "Evaluator",
     "NoiseWarning",
     "__version__",

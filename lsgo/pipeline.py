@@ -16,6 +16,7 @@ from lsgo.problem import as_box, as_options, choose
 from lsgo.run import UNLIMITED, Run
 
 Grouping = str | Decomposition | Iterable[Iterable[int]] | Callable[..., Any]
+Catchable = type[Exception] | tuple[type[Exception], ...]
 
 
 class _Optimiser(NamedTuple):
@@ -43,12 +44,15 @@ def minimize(
     rng: int | np.random.Generator | None = None,
     vectorized: bool = False,
     workers: Any = 1,
-    callback: Callable[[OptimizeResult], Any] | None = None,
+    callback: Callable[..., Any] | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
     maxtime: float | None = None,
     options: Mapping[str, Any] | None = None,
     grouping_options: Mapping[str, Any] | None = None,
+    call_timeout: float | None = None,
+    catch: Catchable = (),
+    seed: int | np.random.Generator | None = None,
 ) -> OptimizeResult:
     """Minimise a function of many bounded variables, without a gradient.
 
@@ -71,16 +75,21 @@ def minimize(
         vectorized: `fun` takes shape (n, S) and returns S values.
         workers: a number of processes (-1 for all cores), a map-like callable, an executor or a Dask client.
         callback: gets `x`, `fun`, `nfev` and `stage` after each block of evaluations. It stops the run by
-            returning True or raising StopIteration.
+            returning True or raising StopIteration. One that needs two arguments gets `(x, convergence)`.
         progress: whether to show a bar. By default, in a terminal or a notebook.
         checkpoint: a file that keeps the run. The same call again resumes it.
         maxtime: a limit in seconds on this call.
         options: parameters of `method`.
         grouping_options: parameters of `grouping`.
+        call_timeout: seconds after which a call is ended, with every process that it started, and its point
+            counts as failed.
+        catch: the exceptions that only mark a failed point.
+        seed: another name for `rng`.
 
     Returns:
-        `x`, `fun`, `nfev`, `success`, `message`, `decomposition`, and `history`, whose rows are
-        (evaluations, best value). An exception from `fun`, or Ctrl-C, carries the same as `.lsgo_result`.
+        `x`, `fun`, `nfev`, `nfail`, `success`, `message`, `decomposition`, and `history`, whose rows are
+        (evaluations, best value). An exception from `fun`, Ctrl-C or SIGTERM carries the same as
+        `.lsgo_result`.
     """
     box = as_box(bounds)
     optimiser, options = _optimiser(method, options)
@@ -102,6 +111,9 @@ def minimize(
         callback=callback,
         progress=progress,
         checkpoint=checkpoint,
+        call_timeout=call_timeout,
+        catch=catch,
+        seed=seed,
     )
 
     def stages(generator: np.random.Generator) -> None:
@@ -135,12 +147,15 @@ def decompose(
     rng: int | np.random.Generator | None = None,
     vectorized: bool = False,
     workers: Any = 1,
-    callback: Callable[[OptimizeResult], Any] | None = None,
+    callback: Callable[..., Any] | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
     maxtime: float | None = None,
     options: Mapping[str, Any] | None = None,
     x0: Any = None,
+    call_timeout: float | None = None,
+    catch: Catchable = (),
+    seed: int | np.random.Generator | None = None,
 ) -> Decomposition:
     """Find out which variables interact.
 
@@ -172,9 +187,12 @@ def decompose(
         callback=callback,
         progress=progress,
         checkpoint=checkpoint,
+        call_timeout=call_timeout,
+        catch=catch,
+        seed=seed,
     )
     run.execute(functools.partial(_decompose, run, group), {"call": "decompose", "method": description})
-    if run.evaluator.nfev and not np.isfinite(run.evaluator.best_value):
+    if run.evaluator.nfev and not run.evaluator.has_succeeded:
         raise ValueError(run.result().message)
     assert run.decomposition is not None
     return run.decomposition
@@ -194,7 +212,11 @@ def _decompose(run: Run, group: Stage, generator: np.random.Generator) -> Decomp
     evaluator = run.evaluator
     evaluator.stage = "grouping"
     found = run.inherited
-    if found is None or not (found.complete or evaluator.remaining <= 0):
+    if not evaluator.free_count:
+        if not evaluator.nfev:
+            evaluator.value(evaluator.box.lower)
+        found = Decomposition.from_groups([], evaluator.everything.size, method="fixed", nfev=1)
+    elif found is None or not (found.complete or evaluator.remaining <= 0):
         found = group(evaluator, generator)
     run.decomposition = found
     return found

@@ -1,23 +1,28 @@
 """One run: the evaluator with its workers, checkpoint and progress bar, and the result that comes of it."""
 
+import logging
 import math
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from lsgo.decomposition import Decomposition
-from lsgo.evaluation.backends import Objective
+from lsgo.evaluation import interrupts
+from lsgo.evaluation.backends import Backend, Objective, interruptible
+from lsgo.evaluation.callback import as_listener, asks_to_stop
 from lsgo.evaluation.checkpoint import Checkpoint, Diverged
 from lsgo.evaluation.evaluator import Ending, Evaluator, RunEnded
+from lsgo.evaluation.failures import add_note, as_catch
 from lsgo.evaluation.fingerprint import fingerprint
+from lsgo.evaluation.outputs import SCALAR, Output, Rule
 from lsgo.evaluation.progress import progress_bar, wants_bar
 from lsgo.evaluation.workers import open_backend
-from lsgo.files import PathLike
+from lsgo.files import PathLike, as_path
 from lsgo.problem import Box, as_count, as_real, as_seed, as_start
 
 UNLIMITED = 2**62
@@ -46,24 +51,40 @@ class Run:
         rng: Any,
         vectorized: bool,
         workers: Any,
-        callback: Callable[[OptimizeResult], Any] | None,
+        callback: Callable[..., Any] | None,
         progress: bool | None,
         checkpoint: PathLike | None,
+        call_timeout: Any = None,
+        catch: Any = (),
+        seed: Any = None,
+        output: Output = SCALAR,
+        rule: Rule | None = None,
     ) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be a function of a point, not {fun!r:.60}")
-        if not (callback is None or callable(callback)):
-            raise TypeError(
-                f"callback must be a function of the intermediate result, or None, not {callback!r}"
+        if seed is not None and rng is not None:
+            raise TypeError("seed is another name for rng: pass only one of them")
+        rng = rng if seed is None else seed
+        if hasattr(fun, "for_variables"):  # a program, whose template names them
+            if vectorized:
+                raise ValueError(
+                    "vectorized=True does not go with a Command, which takes one point: leave it out"
+                )
+            fun = fun.for_variables(box.lower.size, None, None)
+        args = tuple(args) if isinstance(args, tuple | list) else (args,)
+        self._objective, self._rule = Objective(fun, args, bool(vectorized), output, as_catch(catch)), rule
+        self._call_timeout = math.inf if call_timeout is None else as_real("call_timeout", call_timeout)
+        if self._call_timeout <= 0:
+            raise ValueError(
+                f"call_timeout must be a number of seconds above 0, or None, not {call_timeout!r}"
             )
-        self._objective = Objective(
-            fun, tuple(args) if isinstance(args, tuple | list) else (args,), bool(vectorized)
-        )
         self._box, self._x0, self._maxfev = box, as_start(x0, box), as_count("maxfev", maxfev)
         self._maxtime = math.inf if maxtime is None else as_real("maxtime", maxtime, 0)
         self._target = -math.inf if target is None else as_real("target", target)
         self._seed, self._seeded = as_seed(rng), rng is not None
-        self._workers, self._callback, self._progress, self._path = workers, callback, progress, checkpoint
+        self._workers, self._progress = workers, progress
+        self._listener = None if callback is None else as_listener(callback)
+        self._path = None if checkpoint is None else as_path("checkpoint", checkpoint)
         self._checkpoint: Checkpoint | None = None
         self._decomposition: Decomposition | None = None
         self.inherited: Decomposition | None = None
@@ -80,14 +101,23 @@ class Run:
 
     def execute(self, stages: Callable[[np.random.Generator], Any], settings: dict[str, Any]) -> None:
         """Run the stages to their end, or to the run's. An exception leaves with the result so far."""
+        try:
+            with interrupts.handling_signals():
+                self._execute(stages, settings)
+        except BaseException as error:
+            if hasattr(self, "evaluator"):
+                self._attach_result(error)
+            raise
+
+    @interrupts.sheltered
+    def _execute(self, stages: Callable[[np.random.Generator], Any], settings: dict[str, Any]) -> None:
         deadline = time.monotonic() + self._maxtime
         with ExitStack() as stack:
-            backend = stack.enter_context(open_backend(self._objective, self._workers, deadline))
+            backend = stack.enter_context(
+                open_backend(self._objective, self._workers, deadline, self._call_timeout)
+            )
             if self._path is not None:
-                settings |= {"x0": fingerprint(self._x0), "rng": self._seed if self._seeded else None}
-                self._checkpoint = Checkpoint(
-                    self._path, self._objective, self._box, settings, self._seed, self._maxfev
-                )
+                self._checkpoint = stack.enter_context(closing(self._open_checkpoint(backend, settings)))
             evaluator = self.evaluator = Evaluator(
                 backend,
                 self._box,
@@ -96,32 +126,44 @@ class Run:
                 target=self._target,
                 deadline=deadline,
                 checkpoint=self._checkpoint,
+                rule=self._rule,
             )
-            if self._callback:
+            if self._listener:
                 evaluator.should_stop = self._callback_stops
             if wants_bar(self._progress):
-                stack.enter_context(
-                    progress_bar(evaluator, None if self._maxfev == UNLIMITED else self._maxfev)
-                )
+                total = None if self._maxfev == UNLIMITED else self._maxfev
+                stack.enter_context(progress_bar(evaluator, total))
             if checkpoint := self._checkpoint:
-                stack.callback(lambda: checkpoint.save(evaluator.standing))
+                stack.callback(lambda: checkpoint.save(evaluator.standing, evaluator.details, tries=4))
             try:
                 with np.errstate(all="ignore"):  # the algorithms do arithmetic on inf by design
                     self._replay_and_continue(stages)
             except BaseException as error:
-                self._attach_result(error)
+                # After an error the result is that of one worker, unless a later call did better.
+                evaluator.count_stranded(only_if_better=isinstance(error, Exception))
                 raise
+            evaluator.raise_first_error()
+
+    def _open_checkpoint(self, backend: Backend, settings: dict[str, Any]) -> Checkpoint:
+        assert self._path is not None
+        settings = settings | {"x0": fingerprint(self._x0), "rng": self._seed if self._seeded else None}
+        if self._rule:
+            settings["output"] = self._rule.name
+        checkpoint = Checkpoint(self._path, backend, self._box, settings, self._seed, self._maxfev)
+        if checkpoint.witness_calls:
+            logging.getLogger("lsgo").info(_witness_note(checkpoint.witness_calls))
+        return checkpoint
 
     def _replay_and_continue(self, stages: Callable[[np.random.Generator], Any]) -> None:
         checkpoint, evaluator = self._checkpoint, self.evaluator
         stored = checkpoint.decomposition if checkpoint else None
         if checkpoint and checkpoint.origin.nfev:
-            evaluator.restore(checkpoint.origin)
+            evaluator.restore(checkpoint.origin, checkpoint.origin_details)
             evaluator.x0, self.inherited = checkpoint.origin.x, checkpoint.inherited
             self.decomposition = self.inherited
         try:
             with suppress(RunEnded):
-                stages(np.random.default_rng(checkpoint.seed if checkpoint else self._seed))
+                interruptible(stages, np.random.default_rng(checkpoint.seed if checkpoint else self._seed))
             if checkpoint and evaluator.ending is None and evaluator.nfev < checkpoint.nfev:
                 raise Diverged
         except Diverged:
@@ -129,53 +171,65 @@ class Run:
             warnings.warn(
                 f"checkpoint {checkpoint.path} cannot be replayed exactly, as happens after a change of "
                 "lsgo's version or of the processor: the run goes on from its best point and decomposition",
-                stacklevel=4,
+                stacklevel=5,
             )
             checkpoint.abandon_log(stored)
             self._replay_and_continue(stages)
 
     def _attach_result(self, error: BaseException) -> None:
-        if math.isfinite(self.evaluator.best_value):
+        if self.evaluator.has_succeeded:
             result = self.result()
             result.update(success=False, message=f"Interrupted by {type(error).__name__}.")
             with suppress(AttributeError):  # an exception may be frozen
                 error.lsgo_result = result  # type: ignore[attr-defined]
-                error.add_note(
-                    f"lsgo: the best value in {result.nfev} evaluations was {result.fun}. "
-                    "Its point is this exception's .lsgo_result.x"
-                )
+            add_note(
+                error,
+                f"lsgo: the best value in {result.nfev} evaluations was {result.fun}. "
+                "Its point is this exception's .lsgo_result.x",
+            )
 
     def _callback_stops(self) -> bool:
-        assert self._callback is not None
+        assert self._listener is not None
         evaluator = self.evaluator
         standing = OptimizeResult(
             x=evaluator.best_x.copy(), fun=evaluator.best_value, nfev=evaluator.nfev, stage=evaluator.stage
         )
-        try:
-            answer = self._callback(standing)
-        except StopIteration:
-            return True
-        return isinstance(answer, bool | np.bool_) and bool(answer)
+        return asks_to_stop(self._listener, standing, evaluator.nfev / self._maxfev)
 
     def result(self) -> OptimizeResult:
-        nfev, x, history = self.evaluator.standing
-        value, ending = self.evaluator.best_value, self.evaluator.ending or Ending.CONVERGED
+        evaluator = self.evaluator
+        nfev, x, history = evaluator.standing
+        value, ending = evaluator.best_value, evaluator.ending or Ending.CONVERGED
+        if not len(history) or history[-1, 0] < nfev:
+            history = np.vstack([history, [nfev, value]])
+        if evaluator.recommended is not None:
+            x, value = evaluator.recommended[0].copy(), float(evaluator.recommended[1])
         missed = self._target > -math.inf and value > self._target
         success, message = ending is not Ending.CALLBACK and not missed, ending.value
         if missed:
             message += " The target was not reached."
-        if not len(history) or history[-1, 0] < nfev:
-            history = np.vstack([history, [nfev, value]])
-        if not math.isfinite(value):
-            value, success = self.evaluator.first_value, False
+        if not evaluator.has_succeeded:
+            value, success = evaluator.first_value, False
             message = f"fun was NaN or infinite at all {nfev} points tried: "
             message += "check it, or pass an x0 where it is finite."
+        elif self._rule and evaluator.best_violation > 0:
+            value, success = float(self._rule.value(evaluator.best_vector[None], evaluator.sizes)[0]), False
+            message += " No point was feasible."
+        if nwitness := self._checkpoint.witness_calls if self._checkpoint else 0:
+            message += f" {_witness_note(nwitness)}"
         return OptimizeResult(
             x=x,
             fun=value,
             nfev=nfev,
+            nfail=evaluator.nfail,
+            nwitness=nwitness,
             success=success,
             message=message,
             decomposition=self.decomposition,
             history=history.copy(),
         )
+
+
+def _witness_note(calls: int) -> str:
+    count = f"{calls} witness call{'s' * (calls > 1)}"
+    return f"{count}, outside nfev, checked that the checkpoint is of this objective."

@@ -21,7 +21,7 @@ _KERNELS = (
     (lsgo.solvers.sansde, "propose"),
     (lsgo.solvers.sansde, "select"),
     (lsgo.benchmarks.benchmark, "evaluate_terms"),
-    (lsgo.evaluation.evaluator, "_keep_best"),
+    (lsgo.evaluation.evaluator, "keep_best"),
 )
 
 

@@ -1,34 +1,39 @@
 """The ways to call an objective in this process: plain, compiled, vectorized, or by its block method.
 
-A backend yields a block's values in order, piece by piece, so that a slow objective is recorded as it
-goes and an exception loses nothing that came before it. After the deadline it yields no more.
+A backend yields a block's answers piece by piece, so that a slow objective is recorded as it goes and an
+exception loses nothing. A piece is a `Piece`, which may come in any order, or an array of the next values.
+After the deadline a backend starts no more calls, though it always answers one row.
 """
 
 import functools
-import numbers
+import math
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, types
-from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
-from lsgo.evaluation.blocks import (
-    as_points,
-    chunks,
-    is_a_run,
-    rows_that_fit,
-    share_indices,
-    take_rows,
-    write_point,
+from lsgo.evaluation import interrupts
+from lsgo.evaluation.blocks import as_points, chunks, rows_that_fit, share_indices, take_rows
+from lsgo.evaluation.compiled_loop import compile_loop_around
+from lsgo.evaluation.failures import Catch, is_caught
+from lsgo.evaluation.outputs import (
+    SCALAR,
+    Output,
+    Piece,
+    as_rows,
+    as_value,
+    as_values,
+    failed,
+    joined,
+    parts_of,
 )
 from lsgo.kernels.compiled import Floats, Ints, aligned
 
-Backend = Callable[[Floats, Ints, Floats], Iterator[Floats]]
+Backend = Callable[[Floats, Ints, Floats], Iterator[Floats | Piece]]
 
-_PIECE_SECONDS = 0.1
+PIECE_SECONDS = 0.1
 _CACHED_FLOATS = 2**16
 
 
@@ -36,103 +41,125 @@ class Objective(NamedTuple):
     fun: Callable[..., Any]
     args: tuple[Any, ...] = ()
     vectorized: bool = False
+    output: Output = SCALAR
+    catch: Catch = ()
 
     def __call__(self, point: Floats) -> float:
         if self.vectorized:
             return float(as_values(self.fun(point[:, None], *self.args), 1)[0])
         return as_value(self.fun(point, *self.args))
 
-
-def _describe(result: Any) -> str:
-    return (
-        f"an array of shape {result.shape}, {result.dtype}" if hasattr(result, "dtype") else f"{result!r:.60}"
-    )
-
-
-def _as_reals(result: Any) -> Floats:
-    """The numbers in a result: none, if it holds anything else."""
-    try:
-        array = np.asarray(result)
-    except ValueError:
-        return np.empty(0)
-    return array.astype(np.float64) if array.dtype.kind in "fiub" else np.empty(0)
-
-
-def as_value(result: Any) -> float:
-    if isinstance(result, numbers.Real):
-        return float(result)
-    if (reals := _as_reals(result)).size != 1:
-        raise TypeError(
-            f"fun returned {_describe(result)}: it must return one real number "
-            "(for residuals, return their sum of squares)"
-        )
-    return reals.item()
-
-
-def as_values(result: Any, count: int) -> Floats:
-    """The values in an array of our own, since the objective may go on using the one that it returned."""
-    if type(result) is np.ndarray and result.shape == (count,) and result.dtype == np.float64:
-        return result.copy()
-    if (reals := _as_reals(result)).size != count:
-        raise TypeError(
-            f"fun returned {_describe(result)} for {count} points: with vectorized=True (x has shape (n, S)) "
-            "or a block method, it must return one real number per point"
-        )
-    return reals.reshape(count)
+    @property
+    def has_block_method(self) -> bool:
+        return self.output.is_scalar and hasattr(self.fun, "evaluate_block")
 
 
 def local_backend(objective: Objective, deadline: float, compile_loop: bool = True) -> Backend:
-    if hasattr(objective.fun, "evaluate_block"):
+    if objective.has_block_method:
         return _block_method(objective, deadline)
     if objective.vectorized:
-        return _vectorized(objective, deadline)
+        return _in_calls(functools.partial(_call_vectorized, objective), rows_that_fit, objective, deadline)
+    if not objective.output.is_scalar:
+        return _in_calls(functools.partial(_call_for_vector, objective), lambda n: 1, objective, deadline)
     if compile_loop and is_jitted(objective.fun):
-        return paced(_compiled_loop(objective), deadline)
-    return paced(functools.partial(_python_loop, objective), deadline)
+        return paced(_compiled_loop(objective), deadline, objective.catch)
+    return paced(functools.partial(_python_loop, objective), deadline, objective.catch)
+
+
+def as_pieces(answers: Iterator[Floats | Piece], row: int = 0) -> Iterator[Piece]:
+    for answer in answers:
+        piece = answer if isinstance(answer, Piece) else Piece(row, np.asarray(answer, np.float64))
+        row = piece.start + len(piece.values)
+        yield piece
+
+
+_Call = Callable[[int, Floats, Ints, Floats], Floats | Piece]
+"""`call(start, context, indices, block)` answers rows that begin at `start`, in one call of the objective."""
+
+
+def _in_calls(call: _Call, most_rows: Callable[[int], int], objective: Objective, deadline: float) -> Backend:
+    def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Floats | Piece]:
+        waiting = chunks(len(block), most_rows(context.size))[::-1]
+        while waiting:
+            rows = waiting.pop()
+            try:
+                piece = call(rows.start, context, *take_rows(indices, block, rows))
+            except Exception as error:
+                if not is_caught(error, objective.catch):
+                    raise
+                if len(members := range(len(block))[rows]) > 1:  # to find out which of them fail
+                    waiting += [slice(row, row + 1) for row in reversed(members)]
+                    continue
+                piece = failed(rows.start, error)
+            yield piece
+            if time.monotonic() > deadline:
+                return
+
+    return answer
+
+
+@interrupts.exposed
+def interruptible(function: Callable[..., Any], *arguments: Any) -> Any:
+    if interrupts.pending:
+        interrupts.hear()
+    return function(*arguments)
 
 
 def _block_method(objective: Objective, deadline: float) -> Backend:
     method, args = objective.fun.evaluate_block, objective.args  # type: ignore[attr-defined]
     only_reads = getattr(objective.fun, "block_method_only_reads", False)
 
-    def ask(context: Floats, indices: Ints, block: Floats) -> Floats:
+    def call(start: int, context: Floats, indices: Ints, block: Floats) -> Floats:
+        shared, block = (indices[0], block) if len(indices) == 1 else share_indices(context, indices, block)
         if not only_reads:
-            context, indices, block = context.copy(), indices.copy(), block.copy()
-        return as_values(method(context, indices, block, *args), len(block))
+            context, shared, block = context.copy(), shared.copy(), block.copy()
+        return as_values(interruptible(method, context, shared, block, *args), len(block))
 
-    def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Floats]:
-        if len(indices) == 1:
-            yield ask(context, indices[0], block)
-            return
-        for rows in chunks(len(block), 128):
-            yield ask(context, *share_indices(context, indices[rows], block[rows]))
-            if time.monotonic() > deadline:
-                return
+    in_calls = _in_calls(call, lambda n: 128, objective, deadline)
 
-    return answer
-
-
-def _vectorized(objective: Objective, deadline: float) -> Backend:
-    def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Floats]:
-        for rows in chunks(len(block), rows_that_fit(context.size)):
-            points = as_points(context, *take_rows(indices, block, rows))
-            # Each point stays contiguous, so NumPy sums it in the same order as it would alone.
-            yield as_values(objective.fun(points.T, *objective.args), len(points))
-            if time.monotonic() > deadline:
-                return
+    def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Floats | Piece]:
+        if len(indices) == 1 and not objective.catch:
+            yield call(0, context, indices, block)
+        else:
+            yield from in_calls(context, indices, block)
 
     return answer
 
 
-Loop = Callable[[Floats, Ints, Floats, Floats, Ints], None]
-"""`loop(context, indices, block, out, done)` fills `out`. Even if it raises, `done[0]` says how far."""
+def _call_vectorized(
+    objective: Objective, start: int, context: Floats, indices: Ints, block: Floats
+) -> Floats | Piece:
+    # Each point stays contiguous, so NumPy sums it in the same order as it would alone.
+    points = as_points(context, indices, block).T
+    if objective.output.is_scalar:
+        return as_values(interruptible(objective.fun, points, *objective.args), len(block))
+    return joined(start, interruptible(_parts_at, objective, points, len(block)))
 
 
-def paced(loop: Loop, deadline: float, fewest_rows: int = 1) -> Backend:
+def _call_for_vector(
+    objective: Objective, start: int, context: Floats, indices: Ints, block: Floats
+) -> Piece:
+    return joined(start, interruptible(_parts_at, objective, as_points(context, indices, block)[0], None))
+
+
+def _parts_at(objective: Objective, x: Floats, count: int | None) -> list[Floats]:
+    output = objective.output
+    parts = parts_of(objective.fun(x.copy("K") if output.constraints else x, *objective.args), output, count)
+    return parts + [as_rows(each(x.copy("K")), count, "a constraint") for each in output.constraints]
+
+
+Loop = Callable[[Floats, Ints, Floats, Floats, Ints, float], None]
+"""`loop(context, indices, block, out, done, until)` fills `out`, or stops between calls once it is late.
+
+Even if it raises, `done[0]` says how far it came.
+"""
+
+
+def paced(loop: Loop, deadline: float, catch: Catch = ()) -> Backend:
     """Run a loop in pieces of about a tenth of a second, small enough to stay in the cache."""
-    size, done = fewest_rows, np.zeros(1, np.int64)
+    size, done = 16, np.zeros(1, np.int64)
 
-    def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Floats]:
+    def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Floats | Piece]:
         nonlocal size
         start, count = 0, len(block)
         while start < count:
@@ -141,17 +168,25 @@ def paced(loop: Loop, deadline: float, fewest_rows: int = 1) -> Backend:
             if not whole:
                 columns, rows = take_rows(indices, block, slice(start, start + size))
             values, done[0], began = np.empty(len(rows)), 0, time.monotonic()
+            until = began + PIECE_SECONDS
             try:
-                loop(context, columns, rows, values, done)
-            except BaseException:
+                loop(context, columns, rows, values, done, until if until < deadline else deadline)
+            except BaseException as error:
                 yield values[: done[0]]
-                raise
-            ended = time.monotonic()
-            start += len(values)
-            if not whole or ended - began > _PIECE_SECONDS:
-                affordable = int(len(values) * _PIECE_SECONDS / (ended - began + 1e-9))
-                size = max(fewest_rows, min(2 * size, affordable, _CACHED_FLOATS // context.size))
-            yield values
+                if not is_caught(error, catch):
+                    raise
+                start += int(done[0]) + 1
+                yield failed(start - 1, error)
+                ended = time.monotonic()
+            else:
+                ended = time.monotonic()
+                if done[0] < len(values):
+                    values = values[: done[0]]
+                start += len(values)
+                if not whole or ended > until:
+                    affordable = int(len(values) * PIECE_SECONDS / (ended - began + 1e-9))
+                    size = max(1, min(2 * size, affordable, _CACHED_FLOATS // context.size))
+                yield values
             if ended > deadline:
                 return
 
@@ -159,61 +194,39 @@ def paced(loop: Loop, deadline: float, fewest_rows: int = 1) -> Backend:
 
 
 def _python_loop(
-    objective: Objective, context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints
+    objective: Objective, context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, until: float
 ) -> None:
-    fun, args, _ = objective
-    values = []
+    values: list[float] = []
     try:
-        for point in as_points(context, indices, block):
-            value = fun(point, *args) if args else fun(point)
-            values.append(value if isinstance(value, float) else as_value(value))
+        _call_each(objective.fun, objective.args, as_points(context, indices, block), values, until)
     finally:
         out[: len(values)], done[0] = values, len(values)
+
+
+@interrupts.exposed
+def _call_each(fun: Any, args: tuple[Any, ...], points: Floats, values: list[float], until: float) -> None:
+    if interrupts.pending:
+        interrupts.hear()
+    now = time.monotonic
+    for point in points:
+        value = fun(point, *args) if args else fun(point)
+        values.append(value if isinstance(value, float) else as_value(value))
+        if now() > until:
+            return
 
 
 def _compiled_loop(objective: Objective) -> Loop:
     """Python makes the first call, which checks the result; a compiled loop makes the rest if it can."""
     compiled, point = None, None
 
-    def loop(context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints) -> None:
+    def loop(context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, until: float) -> None:
         nonlocal compiled, point
         if compiled:
             compiled(context, indices, block, out, done, point, objective.args)
             return
-        _python_loop(objective, context, indices, block, out, done)
+        _python_loop(objective, context, indices, block, out, done, -math.inf if point is None else until)
         if point is None:
             point = aligned(context)
-            compiled = _try_compiling(
-                objective.fun, context, indices, block[:0], out, done, point, objective.args
-            )
-
-    return loop
-
-
-def _try_compiling(fun: Any, *no_work: Any) -> Any:
-    results = [signature.return_type for signature in fun.nopython_signatures]
-    if not results or not all(isinstance(result, types.Float | types.Integer) for result in results):
-        return None
-    loop = _loop_around(fun)
-    try:
-        loop(*no_work)
-    except (NumbaError, TypeError, ValueError):
-        return None
-    return loop
-
-
-@functools.lru_cache(maxsize=16)
-def _loop_around(fun: Any) -> Any:
-    """Numba cannot cache a kernel that calls a user's function, so this one is kept small."""
-
-    @njit
-    def loop(
-        context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, point: Floats, args: Any
-    ) -> None:
-        run = is_a_run(indices)
-        for row in range(block.shape[0]):
-            write_point(context, indices, block, row, run, point)
-            out[row] = fun(point, *args)
-            done[0] = row + 1
+            compiled = compile_loop_around(objective.fun, objective.args)
 
     return loop

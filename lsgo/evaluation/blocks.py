@@ -3,6 +3,8 @@
 Inside the library `indices` has two dimensions: one row that all candidates share, or a row for each.
 """
 
+import itertools
+
 import numpy as np
 
 from lsgo.kernels.compiled import Floats, Ints, hot_kernel, inline_kernel, kernel
@@ -19,7 +21,13 @@ def chunks(count: int, size: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
-def take_rows(indices: Ints, block: Floats, rows: slice) -> tuple[Ints, Floats]:
+def stretches(numbers: Ints) -> list[slice]:
+    """Where the numbers are consecutive."""
+    ends = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), len(numbers)]
+    return [slice(start, stop) for start, stop in itertools.pairwise(ends) if start < stop]
+
+
+def take_rows(indices: Ints, block: Floats, rows: slice | Ints) -> tuple[Ints, Floats]:
     return indices if len(indices) == 1 else indices[rows], block[rows]
 
 
@@ -63,6 +71,10 @@ def as_points(context: Floats, indices: Ints, block: Floats) -> Floats:
     points = np.empty((len(block), context.size))
     _write_points(context, indices, block, points)
     return points
+
+
+def point_at(context: Floats, indices: Ints, block: Floats, row: int) -> Floats:
+    return as_points(context, *take_rows(indices, block, slice(row, row + 1)))[0]
 
 
 @kernel

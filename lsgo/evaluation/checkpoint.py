@@ -1,230 +1,283 @@
 """A log of every value, which a resumed run replays through the same deterministic algorithm.
 
-The file is a NumPy `.npz` archive with no pickled objects. docs/formats.md lists its fields.
+docs/formats.md lists the file's records.
 """
 
-import json
 import math
 import time
-import zipfile
-import zlib
-from collections.abc import Callable
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lsgo.decomposition import Decomposition
-from lsgo.evaluation.backends import Objective
-from lsgo.evaluation.blocks import index_row
-from lsgo.evaluation.fingerprint import fingerprint
-from lsgo.files import PathLike, replace_atomically
-from lsgo.kernels.compiled import Floats, Ints, hot_kernel
+from lsgo.evaluation import interrupts
+from lsgo.evaluation.backends import Backend
+from lsgo.evaluation.checkpoint_v1 import version_1_records
+from lsgo.evaluation.journal import Damaged, InUse, Journal, Record
+from lsgo.evaluation.outputs import Piece
+from lsgo.evaluation.standing import Details, Standing
+from lsgo.evaluation.value_log import Diverged, Entry, StoredValues, as_records, marks_of
+from lsgo.evaluation.witness import Witness, cross_examine
+from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem import Box
 from lsgo.version import __version__
 
-FORMAT = "lsgo checkpoint"
-FORMAT_VERSION = 1
+__all__ = ["FORMAT_VERSION", "Checkpoint", "CheckpointError", "Diverged", "Standing"]
 
-Marks = NDArray[np.uint32]
+FORMAT_VERSION = 2
 
-_LEAST_INTERVAL = 1.0  # seconds
-_WORK_PER_SAVE = 100  # so that saving takes at most a hundredth of the time
-
-
-class Standing(NamedTuple):
-    """How far a run has come."""
-
-    nfev: int
-    x: Floats
-    history: Floats  # (evaluations, best value) at each improvement
+_INTERVAL = 1.0  # seconds between saves
+_MOST_UNSAVED = 2**21  # numbers
+_LOG = ("values", "history")
 
 
 class CheckpointError(ValueError):
     """The file cannot serve this run. It has been left as it was."""
 
 
-class Diverged(BaseException):
-    """The algorithm asked for a point other than the one in the log."""
-
-
 class Checkpoint:
-    """Opens the file at `path`, or starts it. `settings` holds all that decides which points are tried."""
+    """Opens the file at `path`, or starts it. `settings` holds all that decides which points are tried.
+
+    Attributes:
+        origin, origin_details, inherited: the standing and the decomposition at which the log starts.
+        witness_calls: the calls that it took to recognise the objective.
+    """
+
+    marks = staticmethod(marks_of)
 
     def __init__(
-        self, path: PathLike, objective: Objective, box: Box, settings: dict[str, Any], seed: int, maxfev: int
+        self, path: Path, backend: Backend | None, box: Box, settings: dict[str, Any], seed: int, maxfev: int
     ) -> None:
-        try:
-            self.path = Path(path)
-        except TypeError:
-            raise TypeError(f"checkpoint must be the path of a file, not {path!r}") from None
-        self.seed = seed
-        self.decomposition: Decomposition | None = None
-        self.inherited: Decomposition | None = None  # the one that held at the origin
-        self._box, self._settings, self._fingerprint = box, settings, fingerprint(objective)
+        """Without a `backend`, the objective is taken on trust."""
+        self.path, self.seed, self.witness_calls = path, seed, 0
+        self._box, self._settings = box, settings
         self._budgets = [(0, maxfev)]  # (from which evaluation on, budget)
-        self._witness = np.empty(0)  # an early point and its value, to tell objectives apart
-        self.origin = self._latest = Standing(0, box.centre, np.empty((0, 2)))  # the log starts at the origin
-        self._marks: list[Marks] = [np.empty(0, np.uint32)]
-        self._values: list[Floats] = [np.empty(0)]
-        if self.path.exists():
-            self._resume(objective, maxfev)
-        else:
-            self._start()
-        self._saved_marks, self._saved_values = self._marks[0], self._values[0]
-        self._due = time.monotonic() + _LEAST_INTERVAL
+        self.decomposition: Decomposition | None = None
+        self.inherited: Decomposition | None = None
+        self._saved_decomposition: Decomposition | None = None
+        self.origin = self._latest = Standing(0, np.zeros_like(box.lower), np.empty((0, 2)))
+        self.origin_details = self._details = Details()
+        self._witness, self._stored = Witness(box), StoredValues([], self._read_values)
+        self._entries: list[Entry] = []
+        self._unsaved: dict[str, Record] = {}
+        self._unsaved_numbers, self._saved_rows, self._due = 0, 0, time.monotonic() + _INTERVAL
+        self._must_rewrite = self._is_failing = self._has_advanced = False
+        with self._refusing():
+            self._journal = Journal(path, FORMAT_VERSION, _LOG)
+        try:
+            if self._journal.is_new:
+                with self._refusing():
+                    self._journal.append([self._call_record()])
+            else:
+                self._resume(backend, maxfev)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._journal.close()
 
     @property
     def nfev(self) -> int:
         """The evaluations that the file holds."""
         return self._latest.nfev
 
+    @property
+    def is_due(self) -> bool:
+        is_full = self._unsaved_numbers > _MOST_UNSAVED and not self._is_failing
+        return bool(self._entries) and (is_full or time.monotonic() >= self._due)
+
     def budget_at(self, nfev: int) -> int:
         return next(budget for start, budget in reversed(self._budgets) if start <= nfev)
 
-    @staticmethod
-    def marks(context: Floats, indices: Ints, block: Floats) -> Marks:
-        """A hash of each candidate, to notice a replay that leaves the logged path."""
-        marks = np.empty(len(block), np.uint32)
-        _hash_rows(context.view(np.uint64), indices, block.view(np.uint64), marks)
-        return marks
+    def begin_block(
+        self, nfev: int, context: Floats, indices: Ints, block: Floats, count: int
+    ) -> list[Piece]:
+        """The logged answers among the first `count` candidates. `log` then takes the others."""
+        self._first, self._candidates = nfev, (context, indices, block)
+        self._marks = marks_of(context, indices, block)
+        return self._stored.replay(nfev, self._marks[:count]) if nfev < self._stored.end else []
 
-    def replay(self, nfev: int, marks: Marks) -> Floats:
-        """The logged values for as many of these candidates as the log holds."""
-        rows = slice(nfev - self.origin.nfev, nfev - self.origin.nfev + len(marks))
-        values = self._saved_values[rows]
-        if values.size and not np.array_equal(self._saved_marks[rows], marks[: values.size]):
-            raise Diverged
-        return values
+    def log(self, piece: Piece) -> None:
+        start, values, sizes, _ = piece
+        if len(values):
+            self._entries.append(
+                Entry(self._first + start, self._marks[start : start + len(values)], values, sizes)
+            )
+            self._unsaved_numbers += values.size
+            if (witness := self._witness).wanted and witness.consider(*self._candidates, piece):
+                self._queue({"kind": "witness", "x": witness.x, "answer": witness.answer})
 
     def abandon_log(self, decomposition: Decomposition | None) -> None:
         """Go on from the best point, keeping the count and the history, with a new log."""
-        self.origin, self.inherited = self._latest, decomposition
-        self._saved_marks, self._saved_values = self._saved_marks[:0], self._saved_values[:0]
-        self._marks, self._values = [self._saved_marks], [self._saved_values]
+        self.origin, self.origin_details, self.inherited = self._latest, self._details, decomposition
+        self._stored, self._entries, self._must_rewrite = StoredValues([], self._read_values), [], True
+        found = {"decomposition": decomposition and decomposition.to_dict()}
+        self._queue(_standing_record("origin", self.origin, self.origin_details) | found)
 
-    def append(self, marks: Marks, values: Floats, standing: Callable[[], Standing]) -> None:
-        self._marks.append(marks)
-        self._values.append(values)
-        if not self._witness.size and (now := standing()).history.size:
-            self._witness = np.append(now.x, now.history[-1, 1])
-        if time.monotonic() >= self._due:
-            self.save(standing())
-
-    def save(self, standing: Standing) -> None:
-        began = time.monotonic()
-        if standing.nfev < self._latest.nfev:  # the run ended while it was still replaying
-            return
-        self._latest = standing
-        values = np.concatenate(self._values)
-        # Ctrl-C can fall between the two appends.
-        self._marks, self._values = [np.concatenate(self._marks)[: values.size]], [values]
-        header = {
-            "format": FORMAT,
-            "version": FORMAT_VERSION,
-            "lsgo": __version__,
-            "settings": self._settings,
-            "objective": self._fingerprint,
-            "seed": self.seed,
-            "budgets": self._budgets,
-            "nfev": standing.nfev,
-            "origin_nfev": self.origin.nfev,
-            "decomposition": self.decomposition and self.decomposition.to_dict(),
-            "origin_decomposition": self.inherited and self.inherited.to_dict(),
-        }
-        with replace_atomically(self.path) as stream:
-            np.savez(
-                stream,
-                header=np.frombuffer(json.dumps(header).encode(), np.uint8),
-                bounds=np.column_stack(self._box),
-                x=standing.x,
-                history=standing.history,
-                origin_x=self.origin.x,
-                witness=self._witness,
-                marks=self._marks[0],
-                values=values,
+    @interrupts.sheltered
+    def save(self, standing: Standing, details: Details, tries: int = 1) -> None:
+        """What cannot be written now is kept for the next save."""
+        if standing.nfev >= self._latest.nfev:  # or else the run is still replaying
+            self._advance(standing, details)
+        history = self._latest.history
+        records = [*self._unsaved.values(), *as_records(self._entries)]
+        if self._saved_rows < len(history):
+            records.append(
+                {"kind": "history", "start": self._saved_rows, "rows": history[self._saved_rows :]}
             )
-        ended = time.monotonic()
-        self._due = ended + max(_LEAST_INTERVAL, _WORK_PER_SAVE * (ended - began))
+        for attempt in range(tries if records else 0):
+            time.sleep(0.1 * attempt)
+            try:
+                self._write(records)
+            except OSError as error:
+                self._warn(error)
+            else:
+                self._is_failing = False
+                break
+        self._due = time.monotonic() + _INTERVAL
 
-    def _start(self) -> None:
-        try:
-            self.save(self.origin)
-        except OSError as error:
-            raise CheckpointError(
-                f"checkpoint {self.path} cannot be written ({error.strerror}): choose a writable folder"
-            ) from None
+    def _advance(self, standing: Standing, details: Details) -> None:
+        if not self._has_advanced:  # a run that was cut short may have counted its last values out of turn
+            rows = min(self._saved_rows, len(standing.history))
+            differs = (standing.history[:rows] != self._latest.history[:rows]).any(axis=1)
+            self._saved_rows, self._has_advanced = int(np.argmax([*differs, True])), True
+        if standing.nfev > self._latest.nfev:
+            self._queue(_standing_record("standing", standing, details))
+        self._latest, self._details = standing, details
+        if (found := self.decomposition) is not self._saved_decomposition:
+            self._queue({"kind": "decomposition", "decomposition": found and found.to_dict()})
+            self._saved_decomposition = found
+
+    def _write(self, records: list[Record]) -> None:
+        if self._must_rewrite:
+            self._journal.rewrite(records, without=["values"])
+        else:
+            self._journal.append(records)
+        self._unsaved, self._entries, self._unsaved_numbers = {}, [], 0
+        self._saved_rows, self._must_rewrite = len(self._latest.history), False
+        records.clear()
+        if self._journal.is_wasteful:
+            self._journal.rewrite()
+
+    def _warn(self, error: OSError) -> None:
+        if not self._is_failing:
+            self._is_failing = True
+            warnings.warn(
+                f"checkpoint {self.path} could not be saved ({error}): it will be tried again", stacklevel=2
+            )
+
+    def _queue(self, record: Record) -> None:
+        self._unsaved[record["kind"]] = record
+
+    def _call_record(self) -> Record:
+        call = {"lsgo": __version__, "settings": self._settings, "seed": self.seed, "budgets": self._budgets}
+        return {"kind": "call", "bounds": np.column_stack(self._box), **call}
+
+    def _read_values(self, number: int) -> Record:
+        return self._journal.read("values", number)
 
     def _refusal(self, cause: str, cure: str = "choose another path, or delete the file") -> CheckpointError:
         return CheckpointError(f"checkpoint {self.path} {cause}: {cure}")
 
-    def _read(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    @contextmanager
+    def _refusing(self) -> Iterator[None]:
+        if self.path.is_dir():
+            raise self._refusal("is a folder", f"name a file, such as {self.path / 'run.ckpt'}")
         try:
-            with zipfile.ZipFile(self.path) as archive:
-                if archive.testzip():
-                    raise zipfile.BadZipFile
-            with np.load(self.path, allow_pickle=False) as archive:
-                header = json.loads(archive["header"].tobytes())
-                if header["format"] != FORMAT:
-                    raise KeyError
-                names = ("bounds", "x", "history", "origin_x", "witness", "marks", "values")
-                arrays = {name: archive[name] for name in names if header["version"] == FORMAT_VERSION}
-        except (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error):
+            yield
+        except CheckpointError:
+            raise
+        except InUse:
+            raise self._refusal("is in use by another run", "wait for that, or choose another path") from None
+        except OSError as error:
+            cure = "choose a writable file, in a folder that exists"
+            raise self._refusal(f"cannot be written ({error.strerror})", cure) from None
+        except (Damaged, KeyError, TypeError, ValueError):
             raise self._refusal("is damaged, or is not a checkpoint") from None
-        if not arrays:
-            raise self._refusal(f"has format version {header['version']}", "upgrade lsgo")
-        return header, arrays
 
-    def _resume(self, objective: Objective, maxfev: int) -> None:
-        header, arrays = self._read()
-        if not np.array_equal(arrays["bounds"], np.column_stack(self._box)):
+    def _resume(self, backend: Backend | None, maxfev: int) -> None:
+        with self._refusing():
+            version, migrated = self._journal.stored_version(), list[Record]()
+            if version is None:
+                version, migrated = version_1_records(self._journal.content())
+            if version != FORMAT_VERSION and not migrated:
+                raise self._refusal(f"has format version {version}", "upgrade lsgo")
+            last, heads, history = _collected(iter(migrated) if migrated else self._journal.scan())
+            self._check_call(last["call"])
+            if "witness" in last:
+                self._load(last, history)
+                old_values = [record for record in migrated if record["kind"] == "values"]
+                self._stored = StoredValues(heads, old_values.__getitem__ if migrated else self._read_values)
+        if "witness" not in last:  # only failures, which the mended set-up should try again
+            self._queue(self._call_record())
+            self._queue(_standing_record("standing", self.origin, self.origin_details))
+            self._must_rewrite = True
+            return
+        if maxfev < (held := max(self.nfev, self._stored.end)):
+            raise self._refusal(f"already holds {held} evaluations", "raise maxfev to at least that")
+        if backend:
+            agrees, self.witness_calls = cross_examine(
+                backend, last["witness"]["x"], last["witness"]["answer"]
+            )
+            if not agrees:
+                raise self._refusal("is from another objective (fun or args)")
+        if migrated:
+            with self._refusing():
+                self._journal.rewrite(migrated)
+        if maxfev != self._budgets[-1][1]:
+            self._budgets.append((max(self.origin.nfev, self._stored.end), maxfev))
+            self._queue(self._call_record())
+
+    def _check_call(self, call: Record) -> None:
+        if not np.array_equal(call["bounds"], np.column_stack(self._box)):
             raise self._refusal("is from a problem with other bounds")
-        for name, stored in header["settings"].items():
-            if stored != self._settings.get(name):
+        for name in call["settings"] | self._settings:
+            if call["settings"].get(name) != self._settings.get(name):
                 raise self._refusal(
                     f"was made with another setting of {name}", "repeat that call, or choose another path"
                 )
-        if maxfev < header["nfev"]:
-            raise self._refusal(
-                f"already holds {header['nfev']} evaluations", "raise maxfev to at least that"
-            )
-        self._witness = arrays["witness"]
-        if header["objective"] != self._fingerprint and not self._agrees_with_witness(objective):
-            raise self._refusal("is from another objective (fun or args)")
-        history, origin_nfev = arrays["history"], header["origin_nfev"]
-        self.seed = header["seed"]
-        self.origin = Standing(origin_nfev, arrays["origin_x"], history[history[:, 0] <= origin_nfev])
-        self._latest = Standing(header["nfev"], arrays["x"], history)
-        self._marks, self._values = [arrays["marks"]], [arrays["values"]]
-        self._budgets = [(start, budget) for start, budget in header["budgets"]]
-        if maxfev != self._budgets[-1][1]:
-            self._budgets.append((origin_nfev + arrays["values"].size, maxfev))
-        self.decomposition, self.inherited = (
-            header[name] and Decomposition.from_dict(header[name])
-            for name in ("decomposition", "origin_decomposition")
-        )
 
-    def _agrees_with_witness(self, objective: Objective) -> bool:
-        """The code or its data changed, as when a crash was mended. Is it still the same function?"""
-        if not self._witness.size:
-            return True
-        point, expected = self._witness[:-1], self._witness[-1]
-        values = [objective(point.copy())]
-        if math.isclose(values[0], expected, rel_tol=1e-12):
-            return True
-        values += [objective(point.copy()) for _ in range(4)]  # it may be noisy
-        return abs(values[0] - expected) <= 10 * (max(values) - min(values))
+    def _load(self, last: dict[str, Record], history: Floats) -> None:
+        self.seed, self._budgets = last["call"]["seed"], [tuple(row) for row in last["call"]["budgets"]]
+        self._witness = Witness(self._box, last["witness"]["x"], last["witness"]["answer"])
+        self._latest, self._details = _read_standing(last["standing"], history)
+        self._saved_rows = len(self._latest.history)
+        if "origin" in last:
+            self.origin, self.origin_details = _read_standing(last["origin"], history)
+        found, inherited = (last.get(kind, {}).get("decomposition") for kind in ("decomposition", "origin"))
+        self.decomposition = self._saved_decomposition = found and Decomposition.from_dict(found)
+        self.inherited = inherited and Decomposition.from_dict(inherited)
 
 
-@hot_kernel
-def _hash_rows(context: NDArray[np.uint64], indices: Ints, block: NDArray[np.uint64], marks: Marks) -> None:
-    odd, half = np.uint64(0x9E3779B97F4A7C15), np.uint64(32)
-    common = np.uint64(0)
-    for i in range(context.size):
-        common += (context[i] ^ (context[i] >> half)) * np.uint64(2 * i + 1)
-    for row in range(block.shape[0]):
-        columns, total = indices[index_row(indices, row)], common * odd
-        for j in range(columns.size):
-            total += (block[row, j] ^ (block[row, j] >> half) ^ odd) * np.uint64(2 * columns[j] + 1)
-        marks[row] = (total * odd) >> half
+def _collected(records: Iterator[Record]) -> tuple[dict[str, Record], list[tuple[Any, Any]], Floats]:
+    """The last record of each kind, the runs and marks of the values, and the history."""
+    last, heads, history = {}, [], np.empty((0, 2))
+    additions = []
+    for record in records:
+        last[record["kind"]] = record
+        if record["kind"] == "values":
+            heads.append((record["runs"], record["marks"]))
+        elif record["kind"] == "history":
+            additions.append((record["start"], record["rows"]))
+    if additions:
+        history = np.empty((max(start + len(rows) for start, rows in additions), 2))
+        for start, rows in additions:
+            history[start : (end := start + len(rows))] = rows
+        history = history[:end]
+    return last, heads, history
+
+
+def _standing_record(kind: str, standing: Standing, details: Details) -> Record:
+    violation = details.violation if math.isfinite(details.violation) else None
+    return {"kind": kind, "nfev": standing.nfev, "x": standing.x, **details._asdict(), "violation": violation}
+
+
+def _read_standing(record: Record, history: Floats) -> tuple[Standing, Details]:
+    violation = math.inf if record["violation"] is None else record["violation"]
+    standing = Standing(record["nfev"], record["x"], history[history[:, 0] <= record["nfev"]])
+    return standing, Details(record["nfail"], tuple(record["sizes"]), record["vector"], violation)

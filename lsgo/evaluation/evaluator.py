@@ -1,18 +1,28 @@
 """The one door to the objective."""
 
+import contextlib
 import contextvars
+import itertools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import Enum
 
 import numpy as np
 
-from lsgo.evaluation.backends import Backend
-from lsgo.evaluation.blocks import chunks, is_a_run, is_inside, rows_that_fit, take_rows, write_point
-from lsgo.evaluation.checkpoint import Checkpoint, Standing
-from lsgo.kernels.compiled import Floats, Ints, hot_kernel
+from lsgo.evaluation import interrupts
+from lsgo.evaluation.arrivals import Arrivals
+from lsgo.evaluation.backends import Backend, as_pieces
+from lsgo.evaluation.blocks import chunks, is_inside, point_at, rows_that_fit, take_rows
+from lsgo.evaluation.checkpoint import Checkpoint
+from lsgo.evaluation.failures import OutputError, add_note, is_a_fair_try, share_of_a_fair_try
+from lsgo.evaluation.outputs import Piece, Rule, rank, stacked, with_sizes
+from lsgo.evaluation.standing import Details, Standing, keep_best
+from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem import Box
+
+_MOST_ROWS = 1024  # at once, so that a target or a callback is heard soon
+_FIRST_ROWS = 64  # at once, while the length of a vector is unknown
 
 
 class Ending(Enum):
@@ -34,8 +44,13 @@ class Evaluator:
         box: the bounds.
         free_count: the number of variables that are not fixed.
         x0: the user's starting point, or None.
-        nfev: the evaluations so far.
-        best_x, best_value: the best point so far. `best_x` is overwritten in place.
+        nfev, nfail: the evaluations so far, and those that gave no finite value.
+        best_x, best_value: the best point so far. `best_x` is overwritten in place. Until a point is
+            feasible it is the least infeasible one, and `best_value` is inf.
+        rule: ranks vectors. Without one, each point gives one value.
+        sizes, best_vector, best_violation: under a rule, the lengths of a vector's parts, and what the best
+            point gave.
+        recommended: `(x, estimated mean)`. If an algorithm sets it, it is the result.
         stage: a word for the progress bar.
         trusted: skips the check that candidates lie in the box, for code that clips its own.
     """
@@ -50,28 +65,42 @@ class Evaluator:
         target: float = -math.inf,
         deadline: float = math.inf,
         checkpoint: Checkpoint | None = None,
+        rule: Rule | None = None,
     ) -> None:
         self.box, self.x0, self.stage, self.trusted = box, x0, "starting", False
         self.everything, self.free_count = np.arange(box.lower.size), box.free.size
         self.first_value = math.nan  # as returned: the result of a run that sees no finite value
+        self.first_error: BaseException | None = None  # of those that were caught
+        self.rule, self._failed_tries = rule, 0
+        self.recommended: tuple[Floats, float] | None = None
         self.ending: Ending | None = None
         self.on_progress: list[Callable[[Evaluator], None]] = []  # after each piece of a block
         self.should_stop: Callable[[], bool] | None = None  # after each block
         self._backend, self._checkpoint = backend, checkpoint
+        self._arrivals: Arrivals | None = None
         self._maxfev, self._target, self._deadline = maxfev, target, deadline
         # The objective keeps the NumPy error handling that its author chose.
         self._as_caller = contextvars.copy_context().run
         self.restore(Standing(0, box.centre if x0 is None else x0, np.empty((0, 2))))
 
-    def restore(self, standing: Standing) -> None:
+    def restore(self, standing: Standing, details: Details | None = None) -> None:
         self.nfev, self.best_x = standing.nfev, standing.x.copy()
+        self.nfail, self.sizes, self.best_vector, self.best_violation = details or Details()
         self._improvements = len(standing.history)
-        self._history = np.concatenate([standing.history, np.empty((1024, 2))])
+        self._history = np.concatenate([standing.history, np.empty((_MOST_ROWS, 2))])
         self.best_value = float(standing.history[-1, 1]) if self._improvements else math.inf
 
     @property
     def standing(self) -> Standing:
         return Standing(self.nfev, self.best_x.copy(), self._history[: self._improvements])
+
+    @property
+    def details(self) -> Details:
+        return Details(self.nfail, self.sizes, self.best_vector, self.best_violation)
+
+    @property
+    def has_succeeded(self) -> bool:
+        return self.nfail < self.nfev
 
     @property
     def maxfev(self) -> int:
@@ -93,12 +122,36 @@ class Evaluator:
         if indices.ndim == 1:
             indices = indices[None]
         values = np.empty(len(block))
-        if 0 < len(block) <= 1024:
+        if 0 < len(block) <= _MOST_ROWS and self.rule is None:
             self._answer(context, indices, block, values)
-        else:  # so that a target or a callback is heard soon
-            for rows in chunks(len(block), 1024):
+        else:
+            for rows in self._chunks(len(block)):
                 self._answer(context, *take_rows(indices, block, rows), values[rows])
         return values
+
+    def vector_chunks(
+        self, context: Floats, indices: Ints, block: Floats
+    ) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Yield `(rows, values, vectors)` for the same candidates, in chunks of bounded memory.
+
+        A failed point's vector is all NaN. It is empty if no call has yet shown its length.
+        """
+        if not self.trusted:
+            context, indices, block = self._checked(context, indices, block)
+        context, indices = context.copy(), np.atleast_2d(indices)
+        for rows in self._chunks(len(block)):
+            values, pieces = np.empty(rows.stop - rows.start), list[Piece]()
+            self._answer(context, *take_rows(indices, block, rows), values, pieces)
+            yield rows, values, stacked(pieces, len(values), sum(self.sizes) if self.rule else 1)
+
+    def vectors(self, context: Floats, indices: Ints, block: Floats) -> tuple[Floats, Floats]:
+        """The values and the vectors of a whole block."""
+        found = list(self.vector_chunks(context, indices, block))
+        if len(found) == 1:
+            return found[0][1:]
+        pieces = [Piece(rows.start, vectors, self.sizes) for rows, _, vectors in found if vectors.size]
+        values = np.concatenate([np.empty(0), *(values for _, values, _ in found)])
+        return values, stacked(pieces, len(block), sum(self.sizes) if self.rule else 1)
 
     def points(self, points: Floats) -> Floats:
         """The values of whole points, one to a row."""
@@ -129,28 +182,34 @@ class Evaluator:
             raise ValueError("a candidate lies outside the bounds: clip it with evaluator.box.clip")
         return context, indices, block
 
-    def _answer(self, context: Floats, indices: Ints, block: Floats, values: Floats) -> None:
+    def _chunks(self, count: int) -> Iterator[slice]:
+        stop = 0
+        while (start := stop) < count:
+            size = rows_that_fit(sum(self.sizes)) if self.sizes else _FIRST_ROWS if self.rule else _MOST_ROWS
+            yield slice(start, stop := min(start + size, count))
+
+    @interrupts.sheltered
+    def _answer(
+        self, context: Floats, indices: Ints, block: Floats, values: Floats, kept: list[Piece] | None = None
+    ) -> None:
         if self.ending is None and self.nfev >= self._maxfev:
             self.ending = Ending.BUDGET
         if self.ending is not None:
             raise RunEnded
         count, left = len(block), self._maxfev - self.nfev
-        allowed = count if count < left else left
         done = replayed = 0
-        if checkpoint := self._checkpoint:
-            marks = checkpoint.marks(context, indices, block)
-            known = checkpoint.replay(self.nfev, marks[:allowed])
-            if known.size:
-                done = replayed = self._record(context, indices, block, values, 0, known)
-        if done < allowed:
-            if allowed - done == count:
-                pieces = self._backend(context, indices, block)
-            else:
-                pieces = self._backend(context, *take_rows(indices, block, slice(done, allowed)))
-            while (piece := self._as_caller(next, pieces, None)) is not None:
-                start, done = done, self._record(context, indices, block, values, done, piece)
-                if checkpoint:
-                    checkpoint.append(marks[start:done], piece, lambda: self.standing)
+        if count > left or self._checkpoint or self.rule or kept is not None:
+            done, replayed = self._gather(Arrivals(context, indices, block, values, kept), min(count, left))
+        else:  # the common case, which a cheap objective needs to be quick
+            pieces = self._backend(context, indices, block)
+            while type(piece := self._as_caller(next, pieces, None)) is np.ndarray:
+                done += self._record(context, indices, block, values, done, piece)
+            if piece is not None:
+                arrivals = Arrivals(context, indices, block, values, None)
+                arrivals.done = done
+                done = self._receive(arrivals, as_pieces(itertools.chain([piece], pieces), done))
+        if interrupts.pending:
+            interrupts.hear()
         if done > replayed and self.should_stop and self.should_stop():
             self.ending = Ending.CALLBACK
         elif self.best_value <= self._target:
@@ -162,6 +221,84 @@ class Evaluator:
         if done < count:
             raise RunEnded
 
+    def _gather(self, arrivals: Arrivals, count: int) -> tuple[int, int]:
+        """Answer `count` rows. Returns how many were answered, and how many of those by the checkpoint."""
+        replayed = 0
+        if self._checkpoint:
+            for piece in self._checkpoint.begin_block(self.nfev, *arrivals.candidates, count):
+                arrivals.add(piece)
+                replayed += len(piece.values)
+            for piece in arrivals.in_order():
+                self._take(arrivals, piece)
+        return self._receive(arrivals, arrivals.ask(self._backend, count)), replayed
+
+    def _receive(self, arrivals: Arrivals, pieces: Iterator[Piece]) -> int:
+        checkpoint, self._arrivals = self._checkpoint, arrivals
+        while (piece := self._as_caller(next, pieces, None)) is not None:
+            if piece.error and interrupts.is_pending():
+                continue  # the same signal may have ended the call
+            if checkpoint:
+                checkpoint.log(piece)
+            arrivals.add(piece)
+            for ready in arrivals.in_order():
+                self._take(arrivals, ready)
+            if checkpoint and checkpoint.is_due:
+                checkpoint.save(self.standing, self.details)
+        self._arrivals = None
+        return arrivals.done + self._take_stranded(arrivals)
+
+    def _take_stranded(self, arrivals: Arrivals) -> int:
+        pieces = arrivals.stranded()
+        for piece in pieces:
+            self._take(arrivals, piece._replace(error=None))
+        return sum(len(piece.values) for piece in pieces)
+
+    def count_stranded(self, only_if_better: bool) -> None:
+        """After an exception, take in the values that had arrived ahead of their turn."""
+        if self._arrivals:
+            before = self.standing, self.details
+            with contextlib.suppress(OutputError):
+                self._take_stranded(self._arrivals)
+            if (
+                only_if_better
+                and np.array_equal(before[0].x, self.best_x)
+                and before[0].nfev > before[1].nfail
+            ):
+                self.restore(*before)
+
+    def _take(self, arrivals: Arrivals, piece: Piece) -> None:
+        if self.rule is None:
+            self._record(*arrivals.candidates, arrivals.values, piece.start, piece.values)
+        else:
+            self._record_vectors(arrivals, piece, self.rule)
+        if arrivals.vectors is not None:
+            arrivals.vectors.append(piece)
+        if piece.error and not self.has_succeeded:
+            self.first_error = self.first_error or piece.error
+            self._failed_tries += share_of_a_fair_try(piece.error)
+            if is_a_fair_try(self._failed_tries):
+                self.raise_first_error()
+
+    def raise_first_error(self) -> None:
+        """If every call has failed, the set-up is wrong, and `catch` must not hide why."""
+        if self.first_error and not self.has_succeeded:
+            add_note(self.first_error, f"lsgo: all {self.nfev} calls failed. This was the first error.")
+            raise self.first_error
+
+    def _record_vectors(self, arrivals: Arrivals, piece: Piece, rule: Rule) -> None:
+        piece = with_sizes(piece, self.sizes)
+        self.sizes = piece.sizes or self.sizes
+        values, violations = rank(rule, piece, *arrivals.candidates)
+        ranked = np.where(violations == 0, values, np.inf)
+        row = int(np.argmin(ranked if violations.min() == 0 else violations))
+        is_best = (violations[row], ranked[row]) < (self.best_violation, self.best_value)
+        if is_best:
+            self.best_vector, self.best_violation = piece.values[row].copy(), float(violations[row])
+        self.nfail -= int(np.count_nonzero(np.isfinite(violations) & (violations > 0)))  # only infeasible
+        self._record(*arrivals.candidates, arrivals.values, piece.start, ranked)
+        if is_best:
+            self.best_x[:] = point_at(*arrivals.candidates, piece.start + row)
+
     def _record(
         self, context: Floats, indices: Ints, block: Floats, values: Floats, start: int, piece: Floats
     ) -> int:
@@ -169,7 +306,7 @@ class Evaluator:
             self.first_value = float(piece[0])
         if self._improvements + len(piece) > len(self._history):
             self._history = np.concatenate([self._history, np.empty_like(self._history)])
-        self._improvements, self.best_value = _keep_best(
+        self._improvements, self.best_value, failures = keep_best(
             context,
             indices,
             block,
@@ -182,32 +319,7 @@ class Evaluator:
             self._improvements,
         )
         self.nfev += len(piece)
+        self.nfail += failures
         for report in self.on_progress:
             report(self)
-        return start + len(piece)
-
-
-@hot_kernel
-def _keep_best(
-    context: Floats,
-    indices: Ints,
-    block: Floats,
-    values: Floats,
-    start: int,
-    piece: Floats,
-    nfev: int,
-    best_x: Floats,
-    history: Floats,
-    improvements: int,
-) -> tuple[int, float]:
-    best_value = history[improvements - 1, 1] if improvements else np.inf
-    best_row = start if nfev == 0 and piece.size else -1
-    for k in range(piece.size):
-        value = values[start + k] = piece[k] if math.isfinite(piece[k]) else np.inf
-        if value < best_value:
-            best_value, best_row = value, start + k
-            history[improvements, 0], history[improvements, 1] = nfev + k + 1, value
-            improvements += 1
-    if best_row >= 0:
-        write_point(context, indices, block, best_row, is_a_run(indices), best_x)
-    return improvements, best_value
+        return len(piece)

@@ -61,7 +61,7 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, compilation: Any) -> None:
         module = getattr(compilation.data["dispatcher"].py_func, "__module__", None) or ""
-        if not self.given and module.startswith("lsgo.") and module != "lsgo.evaluation.backends":
+        if not self.given and module.startswith("lsgo.") and module != "lsgo.evaluation.compiled_loop":
             self.given = True
             if sys.stderr and sys.stderr.isatty():
                 print("\rlsgo: compiling kernels for this machine; later runs skip this", file=sys.stderr)

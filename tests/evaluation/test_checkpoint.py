@@ -1,4 +1,3 @@
-import json
 import os
 import shutil
 import subprocess
@@ -9,6 +8,7 @@ import numpy as np
 import pytest
 
 import lsgo
+from lsgo.evaluation.journal import Journal
 from tests.helpers import (
     BOX,
     LEARNING,
@@ -29,13 +29,13 @@ def path(tmp_path):
     return tmp_path / "run.ckpt"
 
 
-def rewrite(path, change):
-    with np.load(path) as archive:
-        arrays = dict(archive)
-    header = json.loads(arrays["header"].tobytes())
-    change(header, arrays)
-    with path.open("wb") as stream:
-        np.savez(stream, **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+def rewrite(path, change=lambda record: None, version=2):
+    journal = Journal(path, version, ["values", "history"])
+    records = list(journal.scan())
+    for record in records:
+        change(record)
+    journal.rewrite(records, without=[record["kind"] for record in records])
+    journal.close()
 
 
 @every_configuration
@@ -44,12 +44,12 @@ def test_resumes_exactly_and_repeats_nothing(configuration, path):
     for fail_at, error in ((20, RuntimeError), (500, KeyboardInterrupt)):
         with pytest.raises(error):
             lsgo.minimize(Spy(two_pairs, fail_at, error), BOX, checkpoint=path, **keywords)
-    for calls in (3000 - 19 - 499, 0):
+    for calls in (3000 - 19 - 498, 0):  # the first of the 499 was the witness
         spy = Spy(two_pairs)
         assert_same_result(
             lsgo.minimize(spy, BOX, checkpoint=path, **keywords), lsgo.minimize(two_pairs, BOX, **keywords)
         )
-        assert spy.calls == calls
+        assert spy.calls == calls + 1  # the witness
 
 
 @pytest.mark.parametrize("method", LEARNING)
@@ -59,7 +59,7 @@ def test_decompose_resumes(method, path):
     spy = Spy(two_pairs)
     found = lsgo.decompose(spy, BOX, method=method, rng=0, checkpoint=path)
     assert found.to_dict() == lsgo.decompose(two_pairs, BOX, method=method, rng=0).to_dict()
-    assert spy.calls == found.nfev - 19
+    assert spy.calls == found.nfev - 19 + 1
 
 
 @every_configuration
@@ -68,7 +68,7 @@ def test_a_finished_run_goes_on_with_a_larger_budget_and_needs_no_seed(configura
     for maxfev in (33, 250, 250, 1900, 2600, 2600):
         spy = Spy(two_pairs)
         result = lsgo.minimize(spy, BOX, maxfev=maxfev, checkpoint=path, **configuration)
-        assert (result.nfev, spy.calls) == (maxfev, maxfev - done) and result.fun <= best
+        assert (result.nfev, spy.calls) == (maxfev, maxfev - done + result.nwitness) and result.fun <= best
         done, best = maxfev, result.fun
 
 
@@ -129,7 +129,7 @@ def test_a_damaged_file_is_refused_and_kept(damage, path):
 
 def test_a_later_format_and_a_missing_folder(path):
     lsgo.minimize(two_pairs, BOX, maxfev=10, checkpoint=path)
-    rewrite(path, lambda header, arrays: header.update(version=99))
+    rewrite(path, version=99)
     with pytest.raises(lsgo.CheckpointError, match="upgrade lsgo"):
         lsgo.minimize(two_pairs, BOX, maxfev=10, checkpoint=path)
     with pytest.raises(lsgo.CheckpointError, match="cannot be written"):
@@ -142,11 +142,11 @@ def test_a_log_from_another_algorithm_loses_nothing(method, path):
         return lsgo.minimize(fun, BOX, method=method, maxfev=maxfev, rng=0, checkpoint=path)
 
     first, spy = run(Spy(two_pairs), 3000), Spy(two_pairs)
-    rewrite(path, lambda header, arrays: arrays["marks"][40:].fill(0))
+    rewrite(path, change=lambda record: record.get("marks", np.empty(0))[40:].fill(0))
     with pytest.warns(UserWarning, match="cannot be replayed"):
         assert_same_result(run(Spy(two_pairs), 3000), first)
     second = run(spy, 4000)
-    assert (second.nfev, spy.calls, groups_of(second.decomposition)) == (4000, 1000, PAIRS)
+    assert (second.nfev, spy.calls, groups_of(second.decomposition)) == (4000, 1001, PAIRS)
     np.testing.assert_array_equal(second.history[: len(first.history) - 1], first.history[:-1])
     assert_same_result(run(Spy(two_pairs), 4000), second)
 
@@ -185,4 +185,4 @@ def test_resumes_after_kill_9(path):
     assert subprocess.run([sys.executable, "-c", KILLED, path], cwd=SAMPLES.parents[1]).returncode == -9
     spy = Spy(two_pairs)
     assert_same_result(lsgo.minimize(spy, BOX, maxfev=2000, rng=0, checkpoint=path), unbroken)
-    assert 1100 <= spy.calls <= 1700
+    assert 1100 <= spy.calls - 1 <= 1700

@@ -1,0 +1,49 @@
+"""A compiled loop around an `@njit` objective."""
+
+import ctypes
+import functools
+import os
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.core.errors import NumbaError
+
+from lsgo.evaluation.blocks import is_a_run, write_point
+from lsgo.kernels.compiled import Floats, Ints
+
+# C's `time` counts whole seconds, and takes a few nanoseconds.
+_second = ctypes.CDLL("msvcrt")._time64 if os.name == "nt" else ctypes.CDLL(None).time
+_second.argtypes, _second.restype = [ctypes.c_size_t], ctypes.c_int64
+
+
+def compile_loop_around(fun: Any, args: tuple[Any, ...]) -> Any:
+    """`loop(context, indices, block, out, done, point, args)`, or None. `fun` has been called before."""
+    results = [signature.return_type for signature in fun.nopython_signatures]
+    if not results or not all(isinstance(result, types.Float | types.Integer) for result in results):
+        return None
+    loop, row, table = _loop_around(fun), np.empty(0), np.empty((0, 0))
+    try:
+        loop(row, table.astype(np.int64), table, row, row.astype(np.int64), row, args)
+    except (NumbaError, TypeError, ValueError):
+        return None
+    return loop
+
+
+@functools.lru_cache(maxsize=16)
+def _loop_around(fun: Any) -> Any:
+    """Numba cannot cache a kernel that calls a user's function, so this one is kept small."""
+
+    @njit
+    def loop(
+        context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, point: Floats, args: Any
+    ) -> None:
+        run, began = is_a_run(indices), _second(0)
+        for row in range(block.shape[0]):
+            write_point(context, indices, block, row, run, point)
+            out[row] = fun(point, *args)
+            done[0] = row + 1
+            if _second(0) != began:  # the calls may have turned slow
+                break
+
+    return loop

@@ -1,0 +1,106 @@
+"""Calls that give no answer, and how their exceptions travel between processes."""
+
+import pickle
+import traceback
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from lsgo.kernels.compiled import Floats
+
+Catch = tuple[type[Exception], ...]
+
+_FAIR_TRY = 60  # failed calls with no success, after which the set-up must be wrong
+_COST_OF_A_LOST_CALL = 5  # a hang or a crash is slow, so fewer of them are tried
+
+
+class EvaluationError(RuntimeError):
+    """A call gave no answer: its worker died, or its program failed. `x` is the point."""
+
+    def __init__(self, message: str, x: Floats | None = None) -> None:
+        super().__init__(message)
+        self.x = x
+
+
+class CallTimeout(EvaluationError):
+    """A call was ended after `call_timeout`. Its point counts as failed."""
+
+
+class WorkerDied(EvaluationError):
+    """The process that made a call is gone."""
+
+
+class OutputError(TypeError):
+    """`fun` returned the wrong kind of thing, which `catch` never hides."""
+
+
+def as_catch(catch: Any) -> Catch:
+    kinds = tuple(catch) if isinstance(catch, tuple | list | set) else () if catch is None else (catch,)
+    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in kinds):
+        raise TypeError(f"catch must hold classes of Exception, such as (RuntimeError,), not {catch!r}")
+    return kinds
+
+
+def is_caught(error: BaseException, catch: Catch) -> bool:
+    """Whether this exception only marks its point as failed."""
+    return isinstance(error, (CallTimeout, *catch)) and not isinstance(error, OutputError)
+
+
+def share_of_a_fair_try(error: BaseException) -> int:
+    return _COST_OF_A_LOST_CALL if isinstance(error, CallTimeout | WorkerDied) else 1
+
+
+def is_a_fair_try(shares: int) -> bool:
+    return shares >= _FAIR_TRY
+
+
+class Parcel:
+    """An exception that survives pickling with its message and traceback, whatever its class does."""
+
+    def __init__(self, error: BaseException) -> None:
+        self.error = error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        error = self.error
+        summary = f"{type(error).__qualname__}: {error}"
+        trace = "".join(traceback.format_exception(error)).rstrip()
+        return _unpack, (next(_faithful_pickles(error), b""), summary, trace)
+
+
+def _faithful_pickles(error: BaseException) -> Iterator[bytes]:
+    import cloudpickle
+
+    # Pickle calls `type(error)(*error.args)`, which is wrong for a class with an `__init__` of its own.
+    forms: tuple[Any, ...] = (error, (type(error), error.args, vars(error)), (type(error), (str(error),), {}))
+    for form in forms:
+        for module in (pickle, cloudpickle):
+            try:
+                is_faithful = str(_load(payload := module.dumps(form))) == str(error)
+            except Exception:
+                continue
+            if is_faithful:
+                yield payload
+
+
+def _load(payload: bytes) -> BaseException:
+    if isinstance(form := pickle.loads(payload), BaseException):
+        return form
+    kind, args, attributes = form
+    error = kind.__new__(kind)
+    object.__setattr__(error, "args", args)
+    vars(error).update(attributes)
+    return error
+
+
+def _unpack(payload: bytes, summary: str, trace: str) -> Parcel:
+    try:
+        error = _load(payload)
+    except Exception:
+        error = EvaluationError(summary)
+    add_note(error, f"Raised in a worker:\n{trace}")
+    return Parcel(error)
+
+
+def add_note(error: BaseException, note: str) -> None:
+    with suppress(AttributeError):  # an exception may be frozen
+        error.add_note(note)

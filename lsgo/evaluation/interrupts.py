@@ -1,0 +1,73 @@
+"""Ctrl-C and SIGTERM, put off for the moment in which they would lose a value.
+
+The handler looks up the stack for the nearest marked function. In an `exposed` one, or in none, it raises at
+once. In a `sheltered` one it leaves the exception in `pending`, for `hear`. So the marks cost no time.
+"""
+
+import functools
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import CodeType, FrameType
+from typing import Any, TypeVar
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+pending: list[BaseException] = []
+_is_sheltered: dict[CodeType, bool] = {}
+
+
+class Terminated(SystemExit):
+    """SIGTERM. Left uncaught, it ends Python with status 143."""
+
+
+def sheltered(function: _Function) -> _Function:
+    _is_sheltered[function.__code__] = True
+    return function
+
+
+def exposed(function: _Function) -> _Function:
+    _is_sheltered[function.__code__] = False
+    return function
+
+
+def is_pending() -> bool:
+    return bool(pending) and threading.current_thread() is threading.main_thread()
+
+
+def hear() -> None:
+    if is_pending():
+        raise pending.pop()
+
+
+def _handle(owner: int, number: int, frame: FrameType | None) -> None:
+    if os.getpid() != owner and number == signal.SIGTERM:  # a forked child inherits the handler
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+    error = KeyboardInterrupt() if number == signal.SIGINT else Terminated(128 + number)
+    while frame is not None and frame.f_code not in _is_sheltered:
+        frame = frame.f_back
+    if frame is None or not _is_sheltered[frame.f_code] or pending:  # a second signal never waits
+        pending.clear()
+        raise error
+    pending.append(error)
+
+
+@contextmanager
+def handling_signals() -> Iterator[None]:
+    """Stand in for Python's default handlers, and for no others."""
+    defaults = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [number for number in defaults if is_main and signal.getsignal(number) == defaults[number]]
+    handler = functools.partial(_handle, os.getpid())
+    for number in taken:
+        signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        for number in taken:
+            if signal.getsignal(number) is handler:
+                signal.signal(number, defaults[number])  # type: ignore[arg-type]
+        hear()
