@@ -6,7 +6,7 @@ from collections.abc import Callable
 from lsgo.decomposition import Decomposition
 from lsgo.grouping import svg
 from lsgo.grouping.default import hybrid
-from lsgo.grouping.rivals import blind, dg, dg2, eviid, fii, fvis, gdg, rdg, vil
+from lsgo.grouping.rivals import blind, dg, dg2, eviid, fii, fvis, gdg, mee, rdg, vil
 from lsgo.moved import moved_attribute
 
 METHODS: dict[str, Callable[..., Decomposition]] = {
@@ -22,6 +22,7 @@ METHODS: dict[str, Callable[..., Decomposition]] = {
     "eviid": eviid.eviid,
     "vil": vil.vil,
     "fvis": fvis.fvis,
+    "mee": mee.mee,
     "static": blind.static,
     "random": blind.random,
 }

@@ -3,6 +3,7 @@ import pytest
 
 import lsgo
 from lsgo.benchmarks import general
+from lsgo.grouping.rivals.mee import maximal_information
 from tests.helpers import ADDITIVE, BOX, PAIRS, Spy, groups_of, two_pairs
 
 N = 40
@@ -79,3 +80,18 @@ def test_pairwise_methods_refuse_a_large_problem_at_once(method):
     with pytest.raises(ValueError, match=r"at most 5000.*rdg2"):
         lsgo.minimize(spy, [(0, 1)] * 5001, grouping=method)
     assert spy.calls == 0
+
+
+@pytest.mark.parametrize("k", [2, 11, 12, 16, 20])
+def test_mee_groups_small_problems_at_its_stated_cost(k):
+    f = general(k, n=12, m=3)
+    found = lsgo.decompose(f, f.bounds, method="mee", rng=0)
+    np.testing.assert_array_equal(found.labels, f.decomposition.labels)
+    assert 0 < found.nfev - 50 * 12 * 11 < 50  # the rest measures the noise
+
+
+def test_maximal_information_is_1_for_any_function_and_low_for_chance():
+    x, chance = np.random.default_rng(0).random((2, 200))
+    for y in (x, (x - 0.5) ** 2, np.sin(20 * x)):
+        assert maximal_information(x, y) == pytest.approx(1)
+    assert maximal_information(x, np.ones(200)) == 0 < maximal_information(x, chance) < 0.3
