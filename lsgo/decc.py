@@ -10,19 +10,22 @@ from lsgo.evaluation.blocks import chunks
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.noise import Noise, measure_noise
 from lsgo.kernels.compiled import Floats, Ints, aligned
-from lsgo.problem import as_count
+from lsgo.problem import as_count, choose
+from lsgo.solvers.greedy_sansde import greedy_sansde
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.polish import polish
 from lsgo.solvers.sansde import sansde
 from lsgo.solvers.sweep import sweep_coordinates
 from lsgo.solvers.tlpr import tlpr
 
+_VARIANTS = {"specified": sansde, "greedy": greedy_sansde}
 _DROP = 100.0  # the fall in |f| after which round-off lets the separable variables gain digits
 
 
 def check_options(
-    population: int = 50, generations: int = 100, chunk: int | None = None
+    population: int = 50, generations: int = 100, chunk: int | None = None, variant: str = "specified"
 ) -> tuple[int, int, int]:
+    choose("variant", variant, _VARIANTS)
     return (
         as_count("population", population, 4),
         as_count("generations", generations),
@@ -37,13 +40,15 @@ def decc(
     population: int = 50,
     generations: int = 100,
     chunk: int | None = None,
+    variant: str = "specified",
 ) -> None:
     """Optimise until the run ends, or until only settled variables are left.
 
     After "svg" or "auto" the separable variables are settled by line searches. After any other method
     they form one component, or components of `chunk` variables.
     """
-    population, generations, chunk = check_options(population, generations, chunk)
+    population, generations, chunk = check_options(population, generations, chunk, variant)
+    evolve = _VARIANTS[variant]
     box, free = evaluator.box, evaluator.box.free
     separable = np.intersect1d(found.separable, free)
     components = [np.intersect1d(group, free) for group in found.groups]
@@ -67,7 +72,7 @@ def decc(
         for component in components:
             columns = aligned(members[:, component])
             evaluate = functools.partial(evaluator, context, component)
-            values, mean_cr = sansde(evaluate, columns, box.take(component), rng, generations, mean_cr)
+            values, mean_cr = evolve(evaluate, columns, box.take(component), rng, generations, mean_cr)
             members[:, component] = columns
             if values.min() < value:
                 context[component], value = columns[np.argmin(values)], float(values.min())

@@ -55,11 +55,31 @@ def reflect(value: float, lower: float, upper: float) -> float:
 
 
 @inline_kernel
-def _four_distinct(stream: Stream, count: int) -> tuple[int, int, int, int]:
+def four_distinct(stream: Stream, count: int) -> tuple[int, int, int, int]:
     while True:
         a, b, c, d = below(stream, count), below(stream, count), below(stream, count), below(stream, count)
         if (a != b) & (a != c) & (a != d) & (b != c) & (b != d) & (c != d):
             return a, b, c, d
+
+
+@inline_kernel
+def learn_mean_cr(generation: int, adapted: Floats) -> None:
+    if generation and generation % _LEARNING_PERIOD == 0:
+        if adapted[WEIGHT] > 0:
+            adapted[MEAN_CR] = min(adapted[WEIGHTED_CR] / adapted[WEIGHT], 1.0)
+        adapted[WEIGHTED_CR] = adapted[WEIGHT] = 0.0
+
+
+@inline_kernel
+def draw_choices(i: int, generation: int, adapted: Floats, stream: Stream, draws: Floats) -> float:
+    """Fill in member i's column of `draws`, and return its scale F."""
+    if generation % _CR_PERIOD == 0:
+        draws[CR, i] = 0.0
+        while not 0 < draws[CR, i] < 1:
+            draws[CR, i] = adapted[MEAN_CR] + 0.1 * normal(stream)
+    draws[USES_NORMAL, i] = uses_normal = uniform(stream) < adapted[NORMAL_SHARE]
+    draws[USES_BEST, i] = uniform(stream) < adapted[BEST_SHARE]
+    return abs(0.5 + 0.3 * normal(stream) if uses_normal else cauchy(stream))
 
 
 @hot_kernel
@@ -77,10 +97,7 @@ def propose(
 ) -> None:
     """Fill `trials` by mutation, crossover and reflection, and `draws` with the choices made."""
     count, size = members.shape
-    if generation and generation % _LEARNING_PERIOD == 0:
-        if adapted[WEIGHT] > 0:
-            adapted[MEAN_CR] = min(adapted[WEIGHTED_CR] / adapted[WEIGHT], 1.0)
-        adapted[WEIGHTED_CR] = adapted[WEIGHT] = 0.0
+    learn_mean_cr(generation, adapted)
     leader = 0
     for i in range(count):
         leader = i if values[i] < values[leader] else leader
@@ -90,20 +107,13 @@ def propose(
     for j in range(size):
         safe_lower, safe_upper = max(safe_lower, lower[j]), min(safe_upper, upper[j])
     for i in range(count):
-        if generation % _CR_PERIOD == 0:
-            draws[CR, i] = 0.0
-            while not 0 < draws[CR, i] < 1:
-                draws[CR, i] = adapted[MEAN_CR] + 0.1 * normal(stream)
-        uses_normal = uniform(stream) < adapted[NORMAL_SHARE]
-        uses_best = uniform(stream) < adapted[BEST_SHARE]
-        draws[USES_NORMAL, i], draws[USES_BEST, i] = uses_normal, uses_best
-        scale = abs(0.5 + 0.3 * normal(stream) if uses_normal else cauchy(stream))
-        r1, r2, r3, r4 = _four_distinct(stream, count)
+        scale = draw_choices(i, generation, adapted, stream, draws)
+        r1, r2, r3, r4 = four_distinct(stream, count)
         own, a, b, c, d, trial = members[i], members[r1], members[r2], members[r3], members[r4], trials[i]
         key, odds = np.uint32(random_bits(stream)), np.uint32(draws[CR, i] * 2.0**32)
         _toss_coins(key, odds, below(stream, size), coins)
         at_risk = False
-        if uses_best:
+        if draws[USES_BEST, i]:
             for j in range(size):
                 kept = own[j]
                 mutant = kept + scale * ((best[j] - kept) + (a[j] - b[j]) + (c[j] - d[j]))

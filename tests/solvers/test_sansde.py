@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import lsgo
 from lsgo.kernels import stream as draw
 from lsgo.problem import as_box
 from lsgo.solvers import sansde as kernels
@@ -22,7 +23,7 @@ def twin(fun, members, lower, upper, stream, generations):
                     break
             normal, to_best = draw.uniform(stream) < fp, draw.uniform(stream) < p
             f = abs(0.5 + 0.3 * draw.normal(stream) if normal else draw.cauchy(stream))
-            a, b, c, d = members[list(kernels._four_distinct(stream, count))]
+            a, b, c, d = members[list(kernels.four_distinct(stream, count))]
             mutant = x + f * (best - x) + f * (a - b + c - d) if to_best else c + f * (a - b)
             key, forced = np.uint32(draw.random_bits(stream) % 2**32), draw.below(stream, size)
             takes = np.array([draw.coin(key, j) / 2**32 < crs[i] for j in range(size)])
@@ -57,3 +58,15 @@ def test_matches_its_numpy_twin(size):
     np.testing.assert_allclose(ours, theirs, atol=1e-7)
     np.testing.assert_allclose(values, expected, atol=1e-7)
     assert mean_cr == pytest.approx(expected_cr) != 0.5
+
+
+def test_the_greedy_variant_converges_faster_on_a_unimodal_group():
+    f = lsgo.benchmarks.general(20, n=20, m=20)
+
+    def final(variant):
+        keywords = {"method": "decc", "grouping": [range(20)], "options": {"variant": variant}}
+        return lsgo.minimize(f, f.bounds, maxfev=60_000, rng=0, **keywords).fun
+
+    assert final("greedy") < final("specified") / 10
+    with pytest.raises(ValueError, match="unknown variant"):
+        final("quick")
