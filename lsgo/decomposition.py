@@ -15,6 +15,16 @@ FORMAT = "lsgo decomposition"
 FORMAT_VERSION = 1
 
 
+def check_version(version: Any, newest: int) -> None:
+    """Only a later version is a reason to upgrade."""
+    if not isinstance(version, int | float) or version < 1 or version % 1:
+        raise ValueError(
+            f"its 'version' is {json.dumps(version)}, where a whole number such as {newest} belongs"
+        )
+    if version > newest:
+        raise ValueError(f"it has format version {version}: upgrade lsgo")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition:
     """A partition of the variables into separable ones and groups.
@@ -107,8 +117,7 @@ class Decomposition:
     def from_dict(cls, content: Any) -> "Decomposition":
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise ValueError("it was not written by Decomposition.save")
-        if content["version"] != FORMAT_VERSION:
-            raise ValueError(f"it has format version {content['version']}: upgrade lsgo")
+        check_version(content["version"], FORMAT_VERSION)
         n, context = content["n"], content["context"]
         found = cls.from_groups(
             content["groups"],
@@ -135,6 +144,8 @@ class Decomposition:
         """Read what `save` wrote."""
         try:
             return cls.from_dict(json.loads(Path(path).read_bytes()))
+        except FileNotFoundError:
+            raise FileNotFoundError(f"there is no decomposition file {path}: check the path") from None
         except KeyError as error:
             raise ValueError(f"cannot read {path} as a decomposition: it lacks the field {error}") from None
         except (TypeError, ValueError) as error:

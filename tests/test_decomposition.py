@@ -46,3 +46,9 @@ def test_a_bad_file_is_refused(tmp_path, change, message):
     (tmp_path / "bad.json").write_text(json.dumps(json.loads(SAMPLE.read_text()) | change))
     with pytest.raises(ValueError, match=message):
         lsgo.Decomposition.load(tmp_path / "bad.json")
+
+
+def test_a_version_in_quotes_is_no_reason_to_upgrade():
+    content = lsgo.Decomposition.from_groups([], 2).to_dict()
+    with pytest.raises(ValueError, match="'version' is \"1\", where a whole number"):
+        lsgo.Decomposition.from_dict(content | {"version": "1"})

@@ -4,7 +4,8 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import as_completed
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -79,7 +80,8 @@ def run_study(
         data: a folder with the CEC data.
         workers: processes, each with one BLAS thread. -1 means all cores.
     """
-    count, folder = worker_count(workers), Path(folder)
+    count, folder = worker_count(workers), Path(folder).absolute()
+    data = None if data is None else Path(data).expanduser().absolute()
     problems = [each for function in _listed(functions) for each in _problems(function, n, m, data)]
     chosen = [_as_method(method) for method in _listed(methods)]
     limits = [None if budget is None else as_count("budgets", budget) for budget in _listed(budgets)]
@@ -111,14 +113,42 @@ def run_study(
     ) as bar:
         if count == 1 or not waiting:
             for task in waiting:
-                _perform(task)
+                try:
+                    _perform(task)
+                except Exception as error:
+                    error.add_note(_whereabouts(task))
+                    raise
                 bar.update()
         else:
-            with process_pool(min(count, len(waiting)), threads=1) as pool:
-                for finished in as_completed([pool.submit(_perform, task) for task in waiting]):
-                    finished.result()
-                    bar.update()
+            _perform_in_parallel(waiting, min(count, len(waiting)), bar.update)
     return [record for task in tasks if (record := read_record(folder / task.settings.file_name))]
+
+
+def _perform_in_parallel(tasks: list[_Task], count: int, on_finished: Callable[[], Any]) -> None:
+    """After a failure, no run starts, and those under way finish."""
+    waiting, running, failures = tasks[::-1], dict[Any, tuple[Any, _Task]](), list[BaseException]()
+    with ExitStack() as stack:
+        # A pool for each worker, since the death of one worker breaks its whole pool.
+        idle = [stack.enter_context(process_pool(1, threads=1)) for _ in range(count)]
+        while running or (waiting and not failures):
+            while idle and waiting and not failures:
+                pool, task = idle.pop(), waiting.pop()
+                running[pool.submit(_perform, task)] = pool, task
+            for finished in wait(running, return_when=FIRST_COMPLETED).done:
+                pool, task = running.pop(finished)
+                if error := finished.exception():
+                    failures.append(error)
+                    failures[0].add_note(_whereabouts(task) + f": {error!r}" * (len(failures) > 1))
+                else:
+                    idle.append(pool)
+                    on_finished()
+    if failures:
+        raise failures[0]
+
+
+def _whereabouts(task: _Task) -> str:
+    settings = task.settings
+    return f"lsgo: the study's run of {settings.method} on {settings.function}, seed {settings.seed}, failed"
 
 
 def _listed(things: Any) -> list[Any]:

@@ -19,7 +19,7 @@ from lsgo.study.records import Record
 from lsgo.study.tables import Grid
 
 
-def _figure(width: float, height: float) -> Any:
+def new_figure(width: float, height: float) -> Any:
     try:
         from matplotlib.figure import Figure
     except ImportError:
@@ -29,19 +29,31 @@ def _figure(width: float, height: float) -> Any:
     return Figure(figsize=(width, height), dpi=110, layout="constrained")
 
 
+def _literal(name: str) -> str:
+    """Between dollar signs, matplotlib would read mathematics."""
+    return name.replace("$", r"\$")
+
+
+def _legend(figure: Any, curves: dict[str, Any]) -> None:
+    legend = figure.legend(curves.values(), ["-"] * len(curves), loc="outside right center", frameon=False)
+    for text, name in zip(legend.get_texts(), curves, strict=True):  # it drops a label that begins with _
+        text.set_text(_literal(name))
+
+
 def radar(records: Sequence[Record], evaluations: int) -> Any:
     """Each method's rank on each function after so many evaluations, 1 outermost (the paper's Fig. 4)."""
-    grid, figure = Grid.of(records), _figure(6.6, 5.4)
+    grid, figure = Grid.of(records), new_figure(6.6, 5.4)
     ranks, axes = grid.ranks(evaluations), figure.add_subplot(projection="polar")
     angles = np.linspace(0, 2 * np.pi, len(grid.functions) + 1)
+    curves = {}
     for method in grid.methods:
         own = [ranks.get((function, method), math.nan) for function in grid.functions]
-        axes.plot(angles, [*own, own[0]], marker="o", markersize=3, label=method)
+        (curves[method],) = axes.plot(angles, [*own, own[0]], marker="o", markersize=3)
     axes.set(theta_offset=np.pi / 2, theta_direction=-1, ylim=(len(grid.methods) + 1, 0.6))
-    axes.set_xticks(angles[:-1], grid.functions)
+    axes.set_xticks(angles[:-1], [_literal(function) for function in grid.functions])
     axes.set(yticks=range(1, len(grid.methods) + 1), rlabel_position=180 / len(grid.functions))
     axes.set_title(f"Ranks after {evaluations:,} evaluations")
-    figure.legend(loc="outside right center", frameon=False)
+    _legend(figure, curves)
     return figure
 
 
@@ -50,10 +62,10 @@ def convergence(records: Sequence[Record]) -> Any:
     grid = Grid.of(records)
     columns = min(len(grid.functions), 3 if len(grid.functions) <= 9 else 7)
     rows = math.ceil(len(grid.functions) / columns)
-    figure, curves = _figure(3.1 * columns + 1, 2.7 * rows), {}
+    figure, curves = new_figure(3.1 * columns + 1, 2.7 * rows), {}
     counts = np.linspace(1, max(record.settings.budget or 1 for record in records), 301)
     for panel, function in enumerate(grid.functions, 1):
-        axes = figure.add_subplot(rows, columns, panel, title=function, xlabel="evaluations")
+        axes = figure.add_subplot(rows, columns, panel, title=_literal(function), xlabel="evaluations")
         lowest, seen = math.inf, [1.0]
         for colour, method in enumerate(grid.methods):
             if runs := grid.runs.get((function, method)):
@@ -61,7 +73,7 @@ def convergence(records: Sequence[Record]) -> Any:
                 low, median, high = np.quantile(
                     np.where(np.isfinite(values), values, np.nan), [0.25, 0.5, 0.75], axis=0
                 )
-                (curves[method],) = axes.plot(counts, median, color=f"C{colour}", label=method)
+                (curves[method],) = axes.plot(counts, median, color=f"C{colour}")
                 axes.fill_between(counts, low, high, color=f"C{colour}", alpha=0.2, linewidth=0)
                 lowest, seen = min(lowest, values.min()), [*seen, *values[values > 0]]
         if lowest >= 1e-16:
@@ -71,13 +83,13 @@ def convergence(records: Sequence[Record]) -> Any:
             axes.yaxis.get_major_locator().set_params(numticks=6)
             axes.set_ylim(bottom=0)
         axes.set_ylabel("best value" if (panel - 1) % columns == 0 else "")
-    figure.legend(handles=curves.values(), loc="outside right center", frameon=False)
+    _legend(figure, curves)
     return figure
 
 
-def structure(found: Decomposition) -> Any:
+def structure(found: Decomposition, names: Sequence[str] | None = None) -> Any:
     """Which variables share a group, and the direct links seen: in the given order, and sorted by group."""
-    figure, cells = _figure(9, 5.2), min(found.n, 1000)
+    figure, cells = new_figure(9, 5.2), min(found.n, 1000)
     by_group = np.concatenate([*found.groups, found.separable])
     orders = {"variables as given": np.arange(found.n), "variables by group": by_group}
     for axes, (title, order) in zip(figure.subplots(1, 2), orders.items(), strict=True):
@@ -87,7 +99,11 @@ def structure(found: Decomposition) -> Any:
         links = np.argsort(order)[np.concatenate([found.links, found.links[:, ::-1]])]
         axes.scatter(*links.T, s=max(0.3, 2000 / found.n**1.3), color="C1", linewidths=0)
         axes.set_title(title)
-    figure.suptitle(f"{found!r}\nblue: same group; orange: direct link", fontsize="medium")
+        if names and found.n <= 40:
+            shown = [_literal(str(names[k])) for k in order]
+            axes.set_xticks(range(found.n), shown, rotation=90, fontsize="x-small")
+            axes.set_yticks(range(found.n), shown, fontsize="x-small")
+    figure.suptitle(f"{_literal(repr(found))}\nblue: same group; orange: direct link", fontsize="medium")
     return figure
 
 
@@ -111,7 +127,7 @@ def tlpr_line(fun: Callable[..., Any], bounds: Any, variable: int = 0, rng: int 
         )
 
     optimum = tlpr(line._replace(values=recorded), Noise(), generator)
-    figure = _figure(9, 3.6)
+    figure = new_figure(9, 3.6)
     first, second = figure.subplots(1, 2)
     for axes, (x, y), title in ((first, samples[0], "first layer"), (second, samples[1], "second layer")):
         fine = np.linspace(x[0], x[-1], 2000)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lsgo.decomposition import check_version
 from lsgo.files import PathLike, replace_atomically
 from lsgo.kernels.compiled import Floats
 from lsgo.version import __version__
@@ -82,7 +83,8 @@ def read_record(path: Path) -> Record | None:
         if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
             return None
         version = content.pop("version")
-        if version == FORMAT_VERSION:
+        if not (isinstance(version, int) and version > FORMAT_VERSION):
+            check_version(version, FORMAT_VERSION)
             content = {key: math.nan if value is None else value for key, value in content.items()}
             content["history"] = np.array(content["history"], np.float64).reshape(-1, 2)
             content["settings"] = Settings(**content["settings"])

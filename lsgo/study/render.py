@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -24,13 +26,24 @@ def _shown(cell: Cell, bold: str, escape: Callable[[str], str]) -> str:
     return f"{text} ({cell.published})" if cell.published else text
 
 
+def _one_line(text: str) -> str:
+    return " ".join(text.splitlines())
+
+
 def as_markdown(table: Table) -> str:
     def escape(text: str) -> str:
-        return text.replace("|", r"\|")
+        # An underscore inside a word is no emphasis.
+        return re.sub(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _one_line(text))
 
     rows = [map(escape, table.header), ["---"] * len(table.header)]
     rows += [[_shown(cell, "**%s**", escape) for cell in row] for row in table.rows]
-    return f"{table.caption}\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    return f"{escape(table.caption)}\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def _no_formula(text: str) -> str:
+    """A spreadsheet would compute a cell that begins like this, unless an apostrophe comes first."""
+    is_number = re.fullmatch(r"[+-]([\d.]+(e[+-]?\d+)?|inf)", text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and not is_number else text
 
 
 def as_csv(table: Table) -> str:
@@ -39,21 +52,37 @@ def as_csv(table: Table) -> str:
     header = [Cell(name, f"{name} (paper)") for name in table.header]
     stream = io.StringIO()
     csv.writer(stream, lineterminator="\n").writerows(
-        [part for cell, both in zip(row, quoted, strict=True) for part in cell[: 1 + both]]
+        [_no_formula(str(part)) for cell, both in zip(row, quoted, strict=True) for part in cell[: 1 + both]]
         for row in (header, *table.rows)
     )
     return stream.getvalue()
 
 
-_LATEX = str.maketrans(
+_LATEX = (
     {character: "\\" + character for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "ρ": r"$\rho$", "–": "--"}
+    | {character: f"{{{character}}}" for character in "[]*"}  # after \\ they would be its arguments
+    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "`": r"\`{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 )
+
+
+def _latex_character(character: str) -> str:
+    if (
+        character in _LATEX
+        or unicodedata.normalize("NFD", character)[0].isascii()
+        or character in "ßæÆøØ°×±µ–"
+    ):
+        return _LATEX.get(character, character)
+    if character in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ":
+        letter = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
+        return f"$\\{letter.title() if character.isupper() else letter}$"
+    # pdfLaTeX stops at a character that it has no font for. The Unicode engines define \Umathcode.
+    return rf"\ifdefined\Umathcode {character}\else U+{ord(character):04X}\fi{{}}"
 
 
 def as_latex(table: Table) -> str:
     def escape(text: str) -> str:
-        return text.translate(_LATEX)
+        return "".join(map(_latex_character, _one_line(text))).replace("--", "-{}-").replace("–", "--")
 
     header = " & ".join(map(escape, table.header))
     body = "".join(

@@ -1,6 +1,7 @@
-"""The paper's ranking: Kruskal–Wallis, then pairwise Wilcoxon rank-sum tests."""
+"""The paper's ranking: Kruskal–Wallis, then pairwise Wilcoxon rank-sum tests, which allow for ties."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,7 +24,11 @@ def significance_ranks(samples: Sequence[ArrayLike], level: float = 0.05) -> lis
     ):
         return ranks
     for first, second in itertools.combinations(range(len(arrays)), 2):
-        test = stats.ranksums(arrays[first], arrays[second])
+        one, other = arrays[first], arrays[second]
+        # The normal approximation is too bold for a few runs, and SciPy's exact formula ignores ties.
+        is_small = min(one.size, other.size) > 1 and math.comb(one.size + other.size, one.size) <= 5000
+        method = stats.PermutationMethod(n_resamples=math.inf) if is_small else "auto"
+        test = stats.mannwhitneyu(one, other, method=method)
         if test.pvalue < level:
-            ranks[first if test.statistic > 0 else second] += 1
+            ranks[first if test.statistic > one.size * other.size / 2 else second] += 1
     return ranks

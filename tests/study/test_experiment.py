@@ -1,4 +1,6 @@
 import csv
+import os
+import time
 from pathlib import Path
 
 import numpy as np
@@ -88,3 +90,32 @@ def test_structure_and_tlpr_plots():
     assert shared[0, 5] and shared.sum() == 8 + 4
     marker = study.plots.tlpr_line(two_pairs, BOX, variable=7).axes[1].lines[-1]
     assert marker.get_xdata()[0] == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize("dies", [False, True])
+def test_a_failed_run_lets_those_under_way_finish(tmp_path, dies):
+    def bad(x):
+        (tmp_path / "failed").touch()
+        if dies:
+            os._exit(3)
+        raise RuntimeError("mesh")
+
+    def good(x):
+        while not (tmp_path / "failed").exists():
+            time.sleep(0.01)
+        time.sleep(0.1)
+        return x @ x
+
+    problems = [study.Problem("bad", bad, BOX), study.Problem("good", good, BOX)]
+    with pytest.raises(RuntimeError, match="run of dg on bad, seed 0"):
+        study.run_study(tmp_path, problems, "dg", [10], seeds=1, workers=2)
+    assert [record.settings.function for record in study.load_study(tmp_path)] == ["good"]
+
+
+def test_every_name_is_in_the_legend(tmp_path):
+    pytest.importorskip("matplotlib")
+    methods = [study.Method(name, "dg") for name in ("_mine", r"$\oops$")]
+    records = study.run_study(tmp_path, study.Problem("$^$", two_pairs, BOX), methods, [50], 1, workers=1)
+    for figure in (study.plots.convergence(records), study.plots.radar(records, 50)):
+        figure.savefig(tmp_path / "figure.png")
+        assert [text.get_text() for text in figure.legends[0].get_texts()] == [r"\$\oops\$", "_mine"]

@@ -44,3 +44,9 @@ def test_ranks_need_significance():
     low = np.arange(8.0)
     assert significance_ranks([low + 20, low, low + 0.5, low + np.nan]) == [3, 1, 1, 4]
     assert significance_ranks([low, low + 1]) == significance_ranks([[0, 0], [0, 0]]) == [1, 1]
+
+
+def test_ranks_allow_for_ties_and_for_few_runs():
+    assert significance_ranks([[0] * 25, [0] * 17 + list(range(1, 9))]) == [1, 2]
+    assert significance_ranks([[1, 2, 3], [4, 5, 6]]) == significance_ranks([[0] * 3, [1] * 3]) == [1, 1]
+    assert significance_ranks([[1] * 4, [0] * 4]) == [2, 1]
