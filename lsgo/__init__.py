@@ -5,6 +5,7 @@ import functools
 from lsgo import benchmarks, study
 from lsgo.decomposition import Decomposition
 from lsgo.evaluation.checkpoint import CheckpointError
+from lsgo.evaluation.command import Command
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.failures import EvaluationError
 from lsgo.grouping.probe import NoiseWarning
@@ -15,6 +16,7 @@ from lsgo.version import __version__
 
 __all__ = [
     "CheckpointError",
+    "Command",
     "Decomposition",
     "EvaluationError",
     "Evaluator",

@@ -19,7 +19,7 @@ LAYERS = [  # from the top
     ["solvers"],
     ["evaluation"],
     ["problem", "decomposition"],
-    ["kernels", "files", "moved", "version"],
+    ["kernels", "files", "moved", "text", "version"],
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 MODULES = {
