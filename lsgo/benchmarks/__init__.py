@@ -21,9 +21,9 @@ SUITES = {
 def by_name(name: str, n: int = 1000, m: int = 50, seed: int = 0, data: PathLike | None = None) -> Benchmark:
     """The benchmark called "f12", "cec2010-f4" or "cec2013-f8". The CEC suites have one size."""
     match = re.fullmatch(r"(?:(cec2010|cec2013)[-_:])?f(\d+)", name.lower())
-    if not match:
-        known = ", ".join(f"{names[0]} to {names[-1]}" for names in SUITES.values())
-        raise ValueError(f"unknown function {name!r}: choose from {known}, or write file.py:function")
+    if not match or not 1 <= int(match[2]) <= len(SUITES[match[1] or "general"]):
+        known = ", ".join(f"{names[0][:-1]}K with K from 1 to {len(names)}" for names in SUITES.values())
+        raise ValueError(f"unknown function {name!r}: write {known}, or file.py:function")
     if match[1] is None:
         return general(int(match[2]), n, m, seed)
     return (cec2010 if match[1] == "cec2010" else cec2013)(int(match[2]), data=data)

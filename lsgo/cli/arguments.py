@@ -2,8 +2,11 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from typing import Any
 
+from lsgo.benchmarks import SUITES
+from lsgo.cli.loading import names_own_function
 from lsgo.grouping import METHODS
 from lsgo.study.experiment import PAPER_METHODS
 from lsgo.version import __version__
@@ -28,7 +31,7 @@ def _budget(text: str) -> float | None:
 
 def _add_problem(parser: argparse.ArgumentParser, workers: int) -> None:
     # Without this, argparse takes -1e3 for an option.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")  # type: ignore[attr-defined]
+    parser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # type: ignore[attr-defined]
     parser.add_argument(
         "--bounds", nargs="+", help="for your own function: a CSV file, or LOWER UPPER with -n"
     )
@@ -42,12 +45,31 @@ def _add_problem(parser: argparse.ArgumentParser, workers: int) -> None:
 
 
 def _add_single_run(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("function", help=_FUNCTION)
+    parser.usage = (
+        "%(prog)s FUNCTION [options]\n       %(prog)s --bounds FILE [options] -- PROGRAM [ARGUMENT ...]"
+    )
+    parser.add_argument("function", nargs="?", help=_FUNCTION)
+    parser.set_defaults(program=[])
     _add_problem(parser, workers=1)
+    parser.add_argument("--x0", metavar="FILE", help="a starting point, as --save of `lsgo run` writes it")
+    parser.add_argument("--template", metavar="FILE", help="a program's input file, with {0} or {name} in it")
+    parser.add_argument("--output", metavar="NAME", help="the file with a program's answer (standard output)")
     parser.add_argument("--instance", type=int, default=0, help="seed of a paper's function (0)")
     parser.add_argument("--seed", type=int, default=0, help="seed of the run (0)")
     parser.add_argument("--maxfev", type=float, help="budget of evaluations")
     parser.add_argument("--maxtime", type=float, metavar="SECONDS")
+    parser.add_argument(
+        "--call-timeout", type=float, metavar="SECONDS", help="end a call after so long; its point has failed"
+    )
+    parser.add_argument(
+        "--catch",
+        action="append",
+        nargs="?",
+        const="EvaluationError",
+        default=[],
+        metavar="EXCEPTION",
+        help="go on after this exception; alone, after a program's or a worker's failure",
+    )
     parser.add_argument("--vectorized", action="store_true", help="the function takes shape (n, S)")
     parser.add_argument("--checkpoint", metavar="FILE", help="keep the run here; the same command resumes it")
     parser.add_argument(
@@ -107,3 +129,24 @@ def build_parser() -> argparse.ArgumentParser:
     data = commands.add_parser("data", help="fetch the CEC suites' data")
     data.add_argument("folder", nargs="?", help="where to put it (the user's cache)")
     return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """What follows -- is a program and its own arguments, unless it is just a function's name."""
+    words, program = list(argv), []
+    if words[:1] in (["run"], ["decompose"]) and "--" in words:
+        cut = words.index("--")
+        if not (len(words) == cut + 2 and _is_function(words[-1])):
+            words, program = words[:cut], words[cut + 1 :]
+    arguments = build_parser().parse_args(words)
+    if "program" in arguments:
+        arguments.program = program
+        if not (arguments.function or program) and len(bounds := arguments.bounds or []) > 1:
+            arguments.function = bounds.pop() if _is_function(bounds[-1]) else None  # --bounds swallowed it
+    return arguments
+
+
+def _is_function(word: str) -> bool:
+    if names_own_function(word):
+        return all(part.isidentifier() for part in word.rpartition(":")[2].split("."))
+    return any(re.sub("[_:]", "-", word.lower()) in names for names in SUITES.values())

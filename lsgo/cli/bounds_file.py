@@ -1,161 +1,128 @@
-"""Bounds from a CSV file, as spreadsheets and people save it. What is ambiguous is refused."""
+"""The variables of a problem, from a CSV file. What is ambiguous is refused."""
 
-import codecs
 import csv
 import re
-import unicodedata
-from pathlib import Path
-from typing import NamedTuple
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lsgo.cli.cells import Row, numbers, read_lines, split
+from lsgo.cli.columns import Columns, find_table
 from lsgo.files import PathLike
 from lsgo.kernels.compiled import Floats
 
-_LOWER = {"lower", "low", "lo", "lb", "min", "minimum", "lowerbound", "xmin", "from"}
-_UPPER = {"upper", "up", "high", "hi", "ub", "max", "maximum", "upperbound", "xmax", "to"}
-_NUMBER = re.compile(r"[+-]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)", re.IGNORECASE)
-_MISSING = re.compile(r"n/?a|none|null|tbd|#\w.*[!?a]|[-?]+", re.IGNORECASE)
-_SEPARATORS = (";", "\t", "|", ",", " ")
-_COMMA_CURE = "with decimal commas, separate cells by semicolons"
+_YES = {"1", "1.0", "yes", "y", "true", "t", "x", "✓", "ja", "wahr", "oui", "vrai"}
+_NO = {"", "0", "0.0", "no", "n", "false", "f", "-", "nein", "falsch", "non", "faux"}
+_KINDS = {  # flag: the column that may spell it out, and the words for and against
+    "integer": ("type", {"int", "integer", "discrete"}, {"float", "real", "continuous", "double"}),
+    "log": ("scale", {"log", "log10", "logarithmic"}, {"lin", "linear"}),
+}
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
+class Variables(NamedTuple):
+    """What the file does not say is None."""
 
-    @property
-    def numeric(self) -> list[int]:
-        return [column for column, cell in enumerate(self.cells) if _NUMBER.fullmatch(cell)]
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
+    bounds: Floats
+    names: tuple[str, ...] | None = None
+    start: Floats | None = None
+    integer: Any = None
+    log: Any = None
 
 
 def read_bounds(path: PathLike) -> Floats:
     """Shape (n, 2), from a file with a row for each variable."""
+    return read_variables(path).bounds
+
+
+def read_variables(path: PathLike, has_start: bool = False) -> Variables:
+    """`has_start` says that a start comes from elsewhere, so that bounds may be left empty."""
     try:
-        separator, rows = _split(_decode(Path(path).read_bytes()))
-        first = next((k for k, row in enumerate(rows) if len(row.numeric) >= 2), None)
-        if first is None:
-            raise ValueError("no line holds two numbers: write a line 'lower,upper' for each variable")
-        columns = _named_columns(rows[:first], rows[first:]) or _guessed_columns(rows[first:])
-        _refuse_strays(rows[:first], rows[first:], columns)
-        cells = [(row.line, row.cell(column)) for row in rows[first:] for column in columns]
-        return np.reshape(_numbers(cells, separator), (-1, 2))
+        separator, rows = split(read_lines(path))
+        columns, rows = find_table(rows, separator)
+        integer, log = _flags(rows, columns, "integer"), _flags(rows, columns, "log")
+        table = _table(rows, columns, separator)
+        bounds, start = table[:, :2], None if has_start or np.isnan(table[:, 2]).all() else table[:, 2]
+        for row, (lower, upper, given) in zip(rows, table, strict=True):
+            _check(row, columns, lower, upper, None if has_start else given)
+        if start is not None:
+            start = np.where(np.isnan(start), _middle(bounds, integer, log), start)
+        return Variables(bounds.copy(), _names(rows, columns, path), start, integer, log)
     except (ValueError, csv.Error) as error:
         raise ValueError(f"bounds file {path}: {error}") from None
 
 
-def _decode(content: bytes) -> str:
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError("it is a spreadsheet workbook: save it as CSV")
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in content[:4]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    # A legacy code page can only garble names, which are not read.
-    text = content.decode(encoding, errors="replace")
-    text = re.sub("[\ufeff\u200b\x1a]", "", re.sub("[\u2212\u2013]", "-", text))
-    return re.sub("[\u00a0\u202f\ufffd]+(?![\\d.,])|[\u00a0\u202f]", " ", unicodedata.normalize("NFC", text))
+def _table(rows: list[Row], columns: Columns, separator: str) -> Floats:
+    """Lower bound, upper bound and start. An empty cell is no bound, or a start of NaN."""
+    table = np.tile([-np.inf, np.inf, np.nan], (len(rows), 1))
+    cells = {
+        (k, place): (row.line, row.cell(columns[role]))
+        for k, row in enumerate(rows)
+        for place, role in enumerate(("lower", "upper", "start"))
+        if role in columns and row.cell(columns[role]).lower() not in ("", "none")
+    }
+    role = "a bound or a start" if "start" in columns else "a bound"
+    for place, value in zip(cells, numbers(list(cells.values()), separator, role), strict=True):
+        table[place] = value
+    return table
 
 
-def _split(text: str) -> tuple[str, list[_Row]]:
-    """The separator that gives most rows of numbers, and the rows that hold anything."""
-    lines = [_without_comment(line).strip(" ") + "\n" for line in text.splitlines()]
-
-    def rows_by(separator: str) -> list[_Row]:
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        rows = (_Row(reader.line_num, [cell.strip().strip("'") for cell in cells]) for cells in reader)
-        return [row for row in rows if any(row.cells)]
-
-    choices = [(separator, rows_by(separator)) for separator in _SEPARATORS]
-    return max(choices, key=lambda choice: sum(len(row.numeric) >= 2 for row in choice[1]))
-
-
-def _without_comment(line: str) -> str:
-    """A comment may be the header. A spreadsheet's error value, such as #REF!, is no comment."""
-    if not re.match(r"\s*(#(?![A-Z/0]+[!?,;])|sep=.\s*$)", line):
-        return line
-    return line.lstrip("# ") if _words(line) & _LOWER and _words(line) & _UPPER else ""
-
-
-def _words(cell: str) -> set[str]:
-    return set(re.findall("[a-z]+", cell.lower()))
-
-
-def _named_columns(heading: list[_Row], data: list[_Row]) -> list[int] | None:
-    for header in reversed(heading):
-        lower, upper = (
-            [k for k, cell in enumerate(header.cells) if _words(cell) & names] for names in (_LOWER, _UPPER)
-        )
-        if len(lower) == len(upper) == 1 and lower != upper:
-            for row in data:
-                if any(row.cells[len(header.cells) :]):
-                    raise ValueError(f"line {row.line} has more cells than the header: {_COMMA_CURE}")
-            return lower + upper
-    return None
-
-
-def _guessed_columns(data: list[_Row]) -> list[int]:
-    columns = data[0].numeric
-    firsts = [row.cell(columns[0]) for row in data]
-    numbers_the_rows = any(firsts == [str(k + start) for k in range(len(data))] for start in (0, 1))
-    if len(columns) == 3 and len(data) > 1 and numbers_the_rows:
-        return columns[1:]
-    for row in data:
-        without_letters = {k for k, cell in enumerate(row.cells) if cell and not re.search(r"[^\W\d]", cell)}
-        if len(without_letters.union(row.numeric)) > 2:
-            raise ValueError(
-                f"line {row.line} holds more than two numbers, so it is unclear which are the bounds: "
-                f"give each variable a row, under a header with 'lower' and 'upper' ({_COMMA_CURE})"
-            )
-    return columns
-
-
-def _refuse_strays(heading: list[_Row], data: list[_Row], columns: list[int]) -> None:
-    """A row that would be skipped or misread without a word."""
-    for row in heading:
-        if any(
-            _NUMBER.fullmatch(row.cell(column)) or _MISSING.fullmatch(row.cell(column)) for column in columns
-        ):
-            raise ValueError(f"line {row.line} is neither a title nor two bounds: complete it or remove it")
-    labels = [{cell.lower() for cell in row.cells} for row in data]
-    if len(data) == 2 and labels[0] & _LOWER and labels[1] & _UPPER:
-        raise ValueError("it has a column for each variable: transpose it, so that each has a row")
-    if labels[-1] & {"total", "sum", "totals", "average"}:
-        raise ValueError(f"line {data[-1].line} looks like a total, not a variable: remove or rename it")
-
-
-def _numbers(cells: list[tuple[int, str]], separator: str) -> list[float]:
-    """Read the cells with a decimal point and with a decimal comma. One reading must fit, or both agree."""
-    readings = [[_number(text, *marks) for _, text in cells] for marks in (".,", ",.")]
-    for (line, text), *values in zip(cells, *readings, strict=True):
-        if values == [None, None]:
-            raise ValueError(f"line {line} has {text!r} where a bound should be: write a number")
-    whole = [reading for reading in readings if None not in reading]
-    if not whole:
-        line, text = cells[max(reading.index(None) for reading in readings)]
+def _check(row: Row, columns: Columns, lower: float, upper: float, start: float | None) -> None:
+    if lower > upper:
+        raise ValueError(f"line {row.line} has its bounds reversed: {lower:g} is above {upper:g}")
+    if start is None:
+        return
+    if np.isnan(start) and np.isinf([lower, upper]).any():
+        text = row.cell(columns["lower" if np.isinf(lower) else "upper"])
         raise ValueError(
-            f"line {line} has {text!r}, but earlier lines use the other decimal mark: use one throughout"
+            f"line {row.line} has {text!r} where a bound should be: write a number, "
+            "or give the variable a start, in a column 'start' or with --x0"
         )
-    for (line, text), one, other in zip(cells, whole[0], whole[-1], strict=True):
-        # Where commas or spaces separate cells, a point is a decimal point.
-        if str(one) != str(other) and ("," in text or separator not in ", "):
-            raise ValueError(
-                f"line {line} has {text!r}, which may be {one:g} or {other:g}: "
-                f"write it as {one:e} or {other:e}"
-            )
-    return [value for value in whole[0] if value is not None]
+    if start < lower or start > upper:
+        raise ValueError(f"line {row.line} has the start {start:g} outside its bounds: move it inside")
 
 
-def _number(text: str, decimal: str, thousands: str) -> float | None:
-    if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{thousands} ']\d{{3}})+([{decimal}]\d*)?", text):
-        text = re.sub(f"[{thousands} ']", "", text)
-    if not _NUMBER.fullmatch(text) or thousands in text or text.count(decimal) > 1:
+def _middle(bounds: Floats, integer: Any, log: Any) -> Floats:
+    lower, upper = bounds.T
+    with np.errstate(invalid="ignore"):
+        middle = lower / 2 + upper / 2
+        if log is not None:
+            middle = np.where(log & (lower > 0), np.sqrt(lower) * np.sqrt(upper), middle)
+    return np.clip(middle if integer is None else np.where(integer, middle.round(), middle), lower, upper)
+
+
+def _flags(rows: list[Row], columns: Columns, flag: str) -> Any:
+    kind, yes, no = _KINDS[flag]
+    if flag in columns:
+        marks = [row.cell(columns[flag]).lower() for row in rows]
+        for row, mark in zip(rows, marks, strict=True):
+            if mark not in yes | no | _YES | _NO:
+                raise ValueError(
+                    f"line {row.line} has {row.cell(columns[flag])!r} in the column '{flag}': write yes or no"
+                )
+        mask = np.array([mark in yes | _YES for mark in marks])
+    else:  # a column "type" or "scale" may hold anything
+        mask = np.array([kind in columns and row.cell(columns[kind]).lower() in yes for row in rows])
+    return mask if mask.any() else None
+
+
+def _names(rows: list[Row], columns: Columns, path: PathLike) -> tuple[str, ...] | None:
+    if "name" not in columns or all(
+        columns["name"] in row.numeric or not row.cell(columns["name"]) for row in rows
+    ):
         return None
-    return float(text.replace(decimal, "."))
+    lines: dict[str, int] = {}
+    for k, row in enumerate(rows):
+        name = re.sub(r"[\x00-\x1f\x85\u2028]+", " ", row.cell(columns["name"])).strip() or f"x[{k}]"
+        if lines.setdefault(name, row.line) != row.line:
+            warnings.warn(
+                f"bounds file {path}: lines {lines[name]} and {row.line} both have the name {name!r}, "
+                "so the variables go by their numbers",
+                stacklevel=2,
+            )
+            return None
+    if garbled := [name for name in lines if re.search("[\xa1-\xff]{3}|Ã[\xa1-\xbf]|\ufffd", name)]:
+        warnings.warn(
+            f"bounds file {path}: if {garbled[0]!r} is garbled, save the file as UTF-8", stacklevel=2
+        )
+    return tuple(lines)

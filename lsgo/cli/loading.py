@@ -1,5 +1,6 @@
 """A user's function from its name on the command line."""
 
+import builtins
 import importlib
 import importlib.util
 import operator
@@ -10,6 +11,10 @@ from types import ModuleType
 from typing import Any
 
 import cloudpickle
+
+from lsgo.evaluation.failures import EvaluationError
+
+_loaded: set[str] = set()  # the names under which files were imported here
 
 
 def names_own_function(name: str) -> bool:
@@ -29,7 +34,28 @@ def load_function(name: str) -> Callable[..., Any]:
     return function
 
 
+def load_exception(name: str, function: Any) -> type[Exception]:
+    """A built-in one, one from the function's own file, or `module.Name`."""
+    source, _, attribute = name.replace(":", ".").rpartition(".")
+    own = sys.modules.get(getattr(function, "__module__", ""))
+    if source:  # a file that is loaded already must not be run again, which would make another class
+        kind = getattr(_from_module(source.removesuffix(".py")), attribute, None)
+    else:
+        kind = getattr(
+            own, name, getattr(builtins, name, EvaluationError if name == "EvaluationError" else None)
+        )
+    if not (isinstance(kind, type) and issubclass(kind, Exception)):
+        raise ValueError(
+            f"--catch {name} is no exception: name one such as RuntimeError or numpy.linalg.LinAlgError"
+        )
+    return kind
+
+
 def _from_module(name: str) -> ModuleType:
+    if not name or name.startswith(".") or {"/", "\\"} & set(name):
+        raise ValueError(
+            f"{name!r} is neither a module nor a Python file: write {name or 'file'}.py:function"
+        )
     sys.path.append(str(Path.cwd()))
     try:
         return importlib.import_module(name)
@@ -44,11 +70,25 @@ def _from_module(name: str) -> ModuleType:
 def _from_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise ValueError(f"there is no file {path}: check the path before the colon")
-    name = f"lsgo_user_{path.stem.replace('.', '_')}"
+    path = path.resolve()
+    name, root = _own_name(path)
     specification = importlib.util.spec_from_file_location(name, path)
     assert specification is not None and specification.loader is not None
     module = sys.modules[name] = importlib.util.module_from_spec(specification)
-    sys.path.append(str(path.resolve().parent))  # so that it can import its neighbours
+    _loaded.add(name)
+    sys.path.extend({str(path.parent), str(root)})  # so that it can import its neighbours
     specification.loader.exec_module(module)
-    cloudpickle.register_pickle_by_value(module)  # workers could not import it by this name
+    cloudpickle.register_pickle_by_value(module)  # so that workers do not run the file again
     return module
+
+
+def _own_name(path: Path) -> tuple[str, Path]:
+    """The name that `import` would give the file, which Numba's cache records, and its root folder."""
+    name, root = path.stem.replace(".", "_"), path.parent
+    while (root / "__init__.py").is_file() and root.name.isidentifier():
+        name, root = f"{root.name}.{name}", root.parent
+    if name in sys.modules:
+        is_taken = name not in _loaded and getattr(sys.modules[name], "__file__", None) != str(path)
+    else:
+        is_taken = name in sys.stdlib_module_names
+    return f"lsgo_user_{name}" if is_taken else name, root

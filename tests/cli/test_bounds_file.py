@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
-from lsgo.cli.bounds_file import read_bounds
+from lsgo.cli.bounds_file import read_bounds, read_variables
+from lsgo.cli.point_file import read_point, write_point
 
 
 def read(tmp_path, text, encoding="utf-8"):
@@ -19,6 +21,11 @@ def read(tmp_path, text, encoding="utf-8"):
         'name,Upper bound,Lower bound,start\n"a, b",2,-1.5,0\nc,"1,250.5",0,7\n',
         "-1.5\t2\r0\t1.2505E+03\r",
         "# lower upper\n  -1.5   2\n# a remark\n   0  1250.5\n",
+        "a,-1.5D0,2\nb,0,1.2505d3\n",
+        "#2 pump,-1.5,2\n# pumps, then 3 valves\n#3 pump,0,1250.5\n",
+        'name,lower,upper\n"# of blades",-1.5,2\nb,0,1250.5\n',
+        "Pump study,,\nname,lower,upper\na,-1.5,2\nb,0,1250.5\n",
+        "Name;Untergrenze;Obergrenze\na;-1,5;2\nb;0;1250,5\n",
         "-1,5 2\n0 1250,5\n",
         ",a,b\n0,-1.5,2\n1,0,1250.5\n",
         'x1,"-1,5",2,\nx2,0,"1250,5",\n',
@@ -44,9 +51,55 @@ def test_reads_as_people_save_it(tmp_path, text, encoding):
         ("o,1\n0,1\n", "line 1 is neither"),
         ("n/a,n/a\n0,1\n", "line 1 is neither"),
         ("0,1\n#REF!,#REF!\n", "line 2 has '#REF!'"),
+        ("name,lower,upper\nangle,-pi,pi\nb,0,1\n", "line 2 has '-pi'"),
+        ("name,lower,upper\na,,\nb,0,1\n", "line 2 has ''"),
+        ("name,lower,upper\na,min,max\nb,0,1\n", "line 2 has 'min'"),
+        ("name,lower,upper\na,N/A,1\n", "line 2 has 'N/A'"),
+        *(
+            (f"{row}\nb,0,1\n", "line 1 is neither")
+            for row in ("a,,", "a", "a,5%,10%", "a,1 kg,5 kg", "a,p,q")
+        ),
+        ("a,0,1\n# of blades,2,8\n", "line 2 may be a comment"),
+        ("a 0 1\n#2 pump 2 8\n", "line 2 may be a comment"),
+        ("name,start,upper\na,0,1\n", "'start' over what would be the lower"),
+        ("name,lower,upper\na,2,1\n", "line 2 has its bounds reversed"),
+        ("lower,upper,start\n0,1,2\n", "line 2 has the start 2 outside"),
+        ("lower,upper,log\n1,2,maybe\n", "line 2 has 'maybe'"),
         ("a,0,1\nTotal,0,1\n", "looks like a total"),
     ],
 )
 def test_refuses_with_the_cause(tmp_path, text, cause):
     with pytest.raises(ValueError, match=cause):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,lower,upper,start,integer,log\nlänge,,inf,2.5,,\nblades,2,8,,yes,no\ngain,1,100,,FALSE,x\n",
+        "#;Parameter;x0;Min;Max;Type;Scale\n1;länge;2,5;-inf;;real;\n2;blades;5;2;8;int;lin\n3;gain;10;1;100;real;log",
+    ],
+)
+def test_reads_names_starts_and_kinds(tmp_path, text, encoding):
+    (tmp_path / "bounds.csv").write_bytes(text.encode(encoding))
+    bounds, names, start, integer, log = read_variables(tmp_path / "bounds.csv")
+    assert bounds.tolist() == [[-np.inf, np.inf], [2, 8], [1, 100]]
+    assert (names, start.tolist()) == (("länge", "blades", "gain"), [2.5, 5, 10])
+    assert (integer.tolist(), log.tolist()) == ([False, True, False], [False, False, True])
+
+
+def test_a_saved_point_is_read_by_its_names(tmp_path):
+    write_point(path := tmp_path / "best.txt", np.array([1 / 3, 2]), ["#1 σ", "b, c"])
+    assert np.loadtxt(path, encoding="utf-8").tolist() == read_point(path, 2, None).tolist() == [1 / 3, 2]
+    assert read_point(path, 2, ["b, c", "#1 σ"]).tolist() == [2, 1 / 3]
+    with pytest.raises(ValueError, match="no value named 'd'"):
+        read_point(path, 2, ["b, c", "d"])
+
+
+@pytest.mark.parametrize(
+    "text", ["1.5\r\n2\r\n\r\n", "1,5\n2\n", "1.5,2", "1.5, 2", "1,5;2", "# start\n1.5 2"]
+)
+def test_a_point_as_people_write_it(tmp_path, text):
+    (tmp_path / "x0").write_text(text)
+    assert read_point(tmp_path / "x0", 2, None).tolist() == [1.5, 2]

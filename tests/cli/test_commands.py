@@ -2,6 +2,8 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +17,22 @@ def cost(x):
 def crashing(x):
     if cost(x) < 1e-3:
         raise ValueError("the model's own fault")
+    return cost(x)
+
+def wandering(x):
+    import os
+    os.chdir("/")
+    return cost(x)
+
+def noisy(x):
+    import os
+    print("from Python")
+    os.write(1, b"from a library\\n")
+    return cost(x)
+
+def quitting(x):
+    if cost(x) < 1e-3:
+        raise SystemExit(0)
     return cost(x)
 
 def pairs(evaluator, rng):
@@ -41,12 +59,17 @@ def test_run_prints_groups_value_and_time(capsys):
 
 
 @pytest.mark.parametrize(
-    "problem", ["cli_model.py:cost --bounds bounds.csv --workers 2", "cli_model:cost --bounds -1e1 10 -n 3"]
+    "problem",
+    [
+        "cli_model.py:cost --bounds bounds.csv --workers 2",
+        "cli_model:cost --bounds -1e1 10 -n 3",
+        "--bounds bounds.csv cli_model.py:wandering",
+    ],
 )
-def test_run_on_a_users_function(capsys, problem):
+def test_run_on_a_users_function(capsys, tmp_path, problem):
     result = json.loads(output_of(capsys, f"run {problem} --target 1e-12 --save best.txt --json"))
     np.testing.assert_allclose(result["x"], [1, 0, 1], atol=1e-5)
-    assert np.loadtxt("best.txt").tolist() == result["x"]
+    assert np.loadtxt(tmp_path / "best.txt").tolist() == result["x"]
 
 
 def test_decompose_saves_groups_for_run(capsys):
@@ -79,6 +102,18 @@ def test_study_and_report_with_a_users_function_and_method(capsys):
         ("run cli_model.py:cost --bounds none.csv", "is no file"),
         ("run cli_model.py:price --bounds 0 1 -n 3", "no function 'price'"),
         ("run absent:cost --bounds 0 1 -n 3", "no module 'absent'"),
+        ("run f1 --seed -1", "--seed must"),
+        ("run f1 --maxfev 0", "--maxfev must"),
+        ("run", "name one thing"),
+        ("run cli_model.py", "file.py:function"),
+        ("run ./cli_model:cost", "write ./cli_model.py:function"),
+        ("run cli_model.py:cost --bounds a b", "--bounds a b is neither"),
+        ("run cli_model.py:cost --bounds bounds.csv --save ./bounds.csv", "overwrite the file of --bounds"),
+        ("run cli_model.py:cost --bounds bounds.csv --save cli_model.py", "overwrite"),
+        ("run f1 --checkpoint c.npz --save c.npz", "overwrite the file of --checkpoint"),
+        ("decompose f1 --plot a.xyz", "--plot"),
+        ("run f1 --template bounds.csv", "--template is for a program"),
+        ("run --bounds bounds.csv -- ./absent", "'./absent' was not found"),
         ("report nothing", "holds no runs"),
     ],
 )
@@ -108,3 +143,73 @@ def test_a_terminal_that_reports_no_size_shows_the_bar():
     os.close(reader)
     os.close(terminal)
     assert "30.0/30.0" in shown and "best" in shown
+
+
+def lsgo_process(command, **keywords):
+    return subprocess.run([sys.executable, "-m", "lsgo", *command.split()], timeout=300, **keywords)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the program is awk")
+def test_a_program_with_a_template_and_named_variables(capsys):
+    Path("named.csv").write_text("name,lower,upper\nflow rate,0,4\ntilt,0,4\n")
+    Path("deck.in").write_text("{tilt} {flow rate}\n")
+    Path("model.awk").write_text('{ printf "%.17g\\n", ($1 - 1) ^ 2 + ($2 - 3) ^ 2 }')
+    problem, program = "run --bounds named.csv --template deck.in", "-- awk -f model.awk {input}"
+    assert "flow rate" in output_of(capsys, f"{problem} --target 1e-12 --save best.txt {program}")
+    np.testing.assert_allclose(np.loadtxt("best.txt"), [3, 1], atol=1e-5)
+    again = json.loads(output_of(capsys, f"{problem} --x0 best.txt --maxfev 1 --json {program}"))
+    assert again["fun"] <= 1e-12 and again["names"] == ["flow rate", "tilt"]
+
+
+def test_json_is_alone_on_standard_output():
+    done = lsgo_process("run cli_model.py:noisy --bounds bounds.csv --maxfev 5 --json", capture_output=True)
+    assert json.loads(done.stdout)["nfev"] == done.stderr.count(b"from a library") == 5
+
+
+def test_sys_exit_in_the_function_is_a_failure_and_loses_nothing(capsys):
+    assert main(["run", "cli_model.py:quitting", "--bounds", "bounds.csv", "--save", "best.txt"]) == 1
+    assert "sys.exit(0)" in capsys.readouterr().err and np.loadtxt("best.txt").shape == (3,)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pipe's error")
+def test_a_closed_pipe_loses_nothing():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = lsgo_process("run f1 -n 4 --maxfev 9 --save best.txt", stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr, np.loadtxt("best.txt").shape) == (141, b"", (4,))
+
+
+def test_a_report_prints_in_a_legacy_code_page(capsys):
+    output_of(capsys, "study out --functions f1 -n 4 --methods dg --budgets none --seeds 1 --workers 1")
+    done = lsgo_process("report out", capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert done.returncode == 0 and b"dg &#961;1" in done.stdout
+
+
+def test_a_cached_kernel_in_the_users_file_still_imports_elsewhere():
+    Path("jitted.py").write_text(
+        "import numba\n@numba.njit(cache=True)\ndef f(x):\n    return (x * x).sum()\n"
+    )
+    lsgo_process("run jitted.py:f --bounds bounds.csv --maxfev 1", check=True)
+    subprocess.run(
+        [sys.executable, "-c", "import jitted, numpy; assert jitted.f(numpy.ones(3)) == 3"], check=True
+    )
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the program is awk")
+def test_a_program_that_fails_or_hangs(capsys, monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    Path("model.awk").write_text("$1 > 0.5 { exit 3 } { print $1 * $1 }")
+    Path("x0.txt").write_text("0.9")
+    problem, program = "run --bounds -1 1 --x0 x0.txt --maxfev 40", "-- awk -f model.awk"
+    assert main(f"{problem} {program}".split()) == 1
+    assert "status 3" in capsys.readouterr().err
+    result = json.loads(output_of(capsys, f"{problem} --catch --json {program}"))
+    assert result["nfail"] > 0 and result["fun"] < 0.25
+    Path("model.awk").write_text('$1 == 0.9 { system("sleep 60") } { print $1 * $1 }')
+    assert "of which 1 failed" in output_of(capsys, f"{problem} --maxfev 2 --call-timeout 2 {program}")
+
+
+def test_catch_takes_an_exception_by_name(capsys):
+    shown = output_of(capsys, "run cli_model.py:crashing --bounds bounds.csv --maxfev 400 --catch ValueError")
+    assert "failed" in shown

@@ -1,0 +1,120 @@
+"""`lsgo run` and `lsgo decompose`. A result is saved before it is printed, since printing can fail."""
+
+import json
+import math
+import time
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
+from typing import Any
+
+from lsgo import study
+from lsgo.cli.bounds_file import Variables
+from lsgo.cli.loading import load_exception, load_function, names_own_function
+from lsgo.cli.point_file import write_point
+from lsgo.cli.posing import pose
+from lsgo.cli.streams import prints_to_stderr, show
+from lsgo.decomposition import Decomposition
+from lsgo.pipeline import decompose, minimize
+
+
+def stage_named(name: str | None) -> Any:
+    if name and name.endswith(".json"):
+        return Decomposition.load(name)
+    return load_function(name) if name and names_own_function(name) else name
+
+
+def run(arguments: Namespace) -> int:
+    names = None
+    try:
+        with _users_prints(arguments):
+            stages = {name: stage_named(getattr(arguments, name)) for name in ("grouping", "method")}
+            function, variables = pose(arguments)
+            names, began = variables.names, time.perf_counter()
+            result = minimize(
+                function,
+                grouping_options=dict(arguments.set),
+                target=arguments.target,
+                **stages,
+                **_shared_keywords(arguments, function, variables),
+            )
+    except BaseException as error:
+        if rescued := getattr(error, "lsgo_result", None):
+            with suppress(BrokenPipeError):
+                _deliver(rescued, names, math.nan, arguments)
+        raise
+    _deliver(result, names, time.perf_counter() - began, arguments)
+    return 0 if math.isfinite(result.fun) else 1
+
+
+def _users_prints(arguments: Namespace) -> AbstractContextManager[None]:
+    return prints_to_stderr() if arguments.json else nullcontext()
+
+
+def _shared_keywords(arguments: Namespace, function: Any, variables: Variables) -> dict[str, Any]:
+    flags = ("maxfev", "maxtime", "call_timeout", "vectorized", "workers", "progress", "checkpoint")
+    keywords = {name: getattr(arguments, name) for name in flags}
+    keywords["catch"] = tuple(load_exception(name, function) for name in arguments.catch)
+    return keywords | {"rng": arguments.seed, "bounds": variables.bounds, "x0": variables.start}
+
+
+def _deliver(result: Any, names: Sequence[str] | None, seconds: float, arguments: Namespace) -> None:
+    try:
+        if arguments.save:
+            write_point(arguments.save, result.x, names)
+    finally:
+        if arguments.json:
+            content = {name: result[name] for name in ("fun", "nfev", "nfail", "success", "message")}
+            content |= {"seconds": seconds, "x": result.x.tolist(), "names": names}
+            _show_json(content | {"decomposition": result.decomposition and result.decomposition.to_dict()})
+        else:
+            show(_summary(result, names, seconds))
+
+
+def _summary(result: Any, names: Sequence[str] | None, seconds: float) -> str:
+    lines = [
+        f"groups       {result.decomposition}",
+        f"best value   {result.fun:.10g}",
+        f"evaluations  {result.nfev:,}" + f", of which {result.nfail:,} failed" * bool(result.nfail),
+    ]
+    if math.isfinite(seconds):
+        lines.append(f"time         {seconds:.1f} s")
+    if names and len(names) <= 30:
+        width = max(10, *map(len, names))
+        lines += [f"  {name:{width}} {value:.10g}" for name, value in zip(names, result.x, strict=True)]
+    return "\n".join([*lines, result.message])
+
+
+def _show_json(content: dict[str, Any]) -> None:
+    """Standard JSON has no NaN, so null stands for it."""
+    show(json.dumps(json.loads(json.dumps(content), parse_constant=lambda _: None)))
+
+
+def find_groups(arguments: Namespace) -> None:
+    with _users_prints(arguments):
+        function, variables = pose(arguments)
+        found = decompose(
+            function,
+            method=stage_named(arguments.method),
+            options=dict(arguments.set),
+            **_shared_keywords(arguments, function, variables),
+        )
+    ideal, names = getattr(function, "decomposition", None), variables.names
+    scores = {"rho1": study.rho1(ideal, found), "rho2": study.rho2(ideal, found)} if ideal else {}
+    try:
+        if arguments.save:
+            found.save(arguments.save)
+        if arguments.plot:
+            study.plots.structure(found, names).savefig(arguments.plot)
+    finally:
+        if arguments.json:
+            _show_json(found.to_dict() | scores | ({"names": names} if names else {}))
+        else:
+            lines = [repr(found), *(_group_line(group, names) for group in found.groups[:20])]
+            lines += [f"{name} {score:.2f}" for name, score in scores.items() if math.isfinite(score)]
+            show("\n".join(lines))
+
+
+def _group_line(group: Any, names: Sequence[str] | None) -> str:
+    members = ", ".join(names[k] for k in group[:12]) if names else " ".join(map(str, group[:12]))
+    return f"  {len(group):>5} variables: {members}{' ...' * (len(group) > 12)}"
