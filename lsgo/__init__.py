@@ -10,6 +10,7 @@ from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.failures import EvaluationError
 from lsgo.grouping.probe import NoiseWarning
 from lsgo.moved import moved_attribute
+from lsgo.optimizer import Optimizer
 from lsgo.pipeline import decompose, minimize
 from lsgo.scipy_adapter import scipy_method
 from lsgo.version import __version__
@@ -21,6 +22,7 @@ __all__ = [
     "EvaluationError",
     "Evaluator",
     "NoiseWarning",
+    "Optimizer",
     "__version__",
     "benchmarks",
     "decompose",

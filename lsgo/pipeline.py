@@ -12,8 +12,9 @@ from lsgo.auto import adaptive
 from lsgo.decomposition import Decomposition
 from lsgo.files import PathLike
 from lsgo.grouping.stage import Grouper, Stage, after_grouping, digest, grouping_stage, label_of, undivided
-from lsgo.problem import as_box, as_options, choose
+from lsgo.problem import as_options, as_real, choose
 from lsgo.run import UNLIMITED, Run
+from lsgo.variables import as_variables
 
 Grouping = str | Decomposition | Iterable[Iterable[int]] | Callable[..., Any]
 Catchable = type[Exception] | tuple[type[Exception], ...]
@@ -33,7 +34,7 @@ _OPTIMISERS = {
 
 def minimize(
     fun: Callable[..., Any],
-    bounds: Any,
+    bounds: Any = None,
     *,
     args: tuple[Any, ...] = (),
     x0: Any = None,
@@ -53,8 +54,12 @@ def minimize(
     call_timeout: float | None = None,
     catch: Catchable = (),
     seed: int | np.random.Generator | None = None,
+    integrality: Any = None,
+    log: Any = None,
+    tol: float | None = None,
+    atol: float | None = None,
 ) -> OptimizeResult:
-    """Minimise a function of many bounded variables, without a gradient.
+    """Minimise a function of many variables, without a gradient.
 
     >>> result = minimize(lambda x: ((x - 1) ** 2).sum(), [(-5, 5)] * 1000, maxfev=10_000, rng=1)
     >>> bool(result.fun < 1e-8)
@@ -62,7 +67,8 @@ def minimize(
 
     Args:
         fun: `fun(x, *args)` returns one real number. NaN or an infinity marks a failed point.
-        bounds: a (lower, upper) pair per variable, or a `scipy.optimize.Bounds`. Equal bounds fix a variable.
+        bounds: a (lower, upper) pair per variable, a `scipy.optimize.Bounds`, a dict of pairs by name, or a
+            DataFrame. Equal bounds fix a variable. With an `x0`, any or all may be None or infinite.
         args: further arguments of `fun`.
         x0: a starting point. It is evaluated first.
         maxfev: the budget of evaluations, grouping included. By default 3000·n.
@@ -85,23 +91,29 @@ def minimize(
             counts as failed.
         catch: the exceptions that only mark a failed point.
         seed: another name for `rng`.
+        integrality: the variables that take whole numbers: a mask, one bool for all, or a list of names.
+        log: the variables that are searched on a log scale, given in the same way.
+        tol, atol: the relative and the absolute fall in value that count as gain. A run ends once nothing
+            gains if either is given, or if none of `maxfev`, `maxtime` and `target` is.
 
     Returns:
-        `x`, `fun`, `nfev`, `nfail`, `success`, `message`, `decomposition`, and `history`, whose rows are
-        (evaluations, best value). An exception from `fun`, Ctrl-C or SIGTERM carries the same as
+        `x`, `fun`, `names`, `nfev`, `nfail`, `success`, `message`, `decomposition`, and `history`, whose
+        rows are (evaluations, best value). An exception from `fun`, Ctrl-C or SIGTERM carries the same as
         `.lsgo_result`.
     """
-    box = as_box(bounds)
+    variables = as_variables(bounds, x0, integrality, log)
+    box = variables.box
     optimiser, options = _optimiser(method, options)
     grouping = optimiser.grouping if grouping is None else grouping
+    grouping = variables.inward(grouping) if isinstance(grouping, Decomposition) else grouping
+    gain = _gain(tol, atol, has_limit=any(each is not None for each in (maxfev, maxtime, target)))
     group, description = grouping_stage(
         "grouping", grouping, "grouping_options", grouping_options, box.lower.size
     )
     run = Run(
         fun,
-        box,
+        variables,
         args=args,
-        x0=x0,
         maxfev=3000 * box.lower.size if maxfev is None else maxfev,
         maxtime=maxtime,
         target=target,
@@ -118,7 +130,7 @@ def minimize(
 
     def stages(generator: np.random.Generator) -> None:
         evaluator = run.evaluator
-        evaluator.trusted = not callable(method)
+        evaluator.trusted, evaluator.gain = not callable(method), gain
         if evaluator.x0 is not None or not box.free.size:
             evaluator.value(evaluator.best_x.copy())
         grouper = Grouper(
@@ -139,7 +151,7 @@ def minimize(
 
 def decompose(
     fun: Callable[..., Any],
-    bounds: Any,
+    bounds: Any = None,
     *,
     method: str | Callable[..., Any] = "auto",
     args: tuple[Any, ...] = (),
@@ -156,6 +168,8 @@ def decompose(
     call_timeout: float | None = None,
     catch: Catchable = (),
     seed: int | np.random.Generator | None = None,
+    integrality: Any = None,
+    log: Any = None,
 ) -> Decomposition:
     """Find out which variables interact.
 
@@ -171,13 +185,13 @@ def decompose(
 
     The other arguments are those of `minimize`.
     """
-    box = as_box(bounds)
+    variables = as_variables(bounds, x0, integrality, log)
+    box = variables.box
     group, description = grouping_stage("method", method, "options", options, box.lower.size)
     run = Run(
         fun,
-        box,
+        variables,
         args=args,
-        x0=x0,
         maxfev=UNLIMITED if maxfev is None else maxfev,
         maxtime=maxtime,
         target=None,
@@ -195,7 +209,14 @@ def decompose(
     if run.evaluator.nfev and not run.evaluator.has_succeeded:
         raise ValueError(run.result().message)
     assert run.decomposition is not None
-    return run.decomposition
+    return variables.outward(run.decomposition)
+
+
+def _gain(tol: Any, atol: Any, has_limit: bool) -> tuple[float | None, float | None] | None:
+    """What counts as gain, if the run is to end for want of it. A budget alone is spent in full."""
+    if has_limit and tol is None and atol is None:
+        return None
+    return None if tol is None else as_real("tol", tol, 0), None if atol is None else as_real("atol", atol, 0)
 
 
 def _optimiser(method: Any, options: Any) -> tuple[_Optimiser, dict[str, Any]]:

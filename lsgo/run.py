@@ -16,14 +16,17 @@ from lsgo.evaluation import interrupts
 from lsgo.evaluation.backends import Backend, Objective, interruptible
 from lsgo.evaluation.callback import as_listener, asks_to_stop
 from lsgo.evaluation.checkpoint import Checkpoint, Diverged
+from lsgo.evaluation.desk import Desk
 from lsgo.evaluation.evaluator import Ending, Evaluator, RunEnded
 from lsgo.evaluation.failures import add_note, as_catch
 from lsgo.evaluation.fingerprint import fingerprint
+from lsgo.evaluation.memory import Memory
 from lsgo.evaluation.outputs import SCALAR, Output, Rule
 from lsgo.evaluation.progress import progress_bar, wants_bar
 from lsgo.evaluation.workers import open_backend
 from lsgo.files import PathLike, as_path
 from lsgo.problem import Box, as_count, as_real, as_seed, as_start
+from lsgo.variables import Variables
 
 UNLIMITED = 2**62
 
@@ -31,7 +34,10 @@ UNLIMITED = 2**62
 class Run:
     """Checks the arguments that `minimize` and `decompose` share, before anything is evaluated.
 
+    `box` is the variables, which hold their x0, or a `Box` that the stages take as it is, with `x0`.
+
     Attributes:
+        variables: the change of coordinates. The stages see inner ones; `fun` and the result, outer.
         decomposition: the latest one. The stages set it.
         inherited: the one in a checkpoint that could not be replayed.
     """
@@ -41,10 +47,9 @@ class Run:
     def __init__(
         self,
         fun: Callable[..., Any],
-        box: Box,
+        box: Variables | Box,
         *,
         args: Any,
-        x0: Any,
         maxfev: Any,
         maxtime: Any,
         target: Any,
@@ -54,6 +59,7 @@ class Run:
         callback: Callable[..., Any] | None,
         progress: bool | None,
         checkpoint: PathLike | None,
+        x0: Any = None,
         call_timeout: Any = None,
         catch: Any = (),
         seed: Any = None,
@@ -65,12 +71,16 @@ class Run:
         if seed is not None and rng is not None:
             raise TypeError("seed is another name for rng: pass only one of them")
         rng = rng if seed is None else seed
+        variables = self.variables = (
+            box if isinstance(box, Variables) else Variables.unchanged(box, as_start(x0, box))
+        )
         if hasattr(fun, "for_variables"):  # a program, whose template names them
             if vectorized:
                 raise ValueError(
                     "vectorized=True does not go with a Command, which takes one point: leave it out"
                 )
-            fun = fun.for_variables(box.lower.size, None, None)
+            integer = variables.integer if variables.integer.any() else None
+            fun = fun.for_variables(variables.lower.size, variables.names, integer)
         args = tuple(args) if isinstance(args, tuple | list) else (args,)
         self._objective, self._rule = Objective(fun, args, bool(vectorized), output, as_catch(catch)), rule
         self._call_timeout = math.inf if call_timeout is None else as_real("call_timeout", call_timeout)
@@ -78,7 +88,7 @@ class Run:
             raise ValueError(
                 f"call_timeout must be a number of seconds above 0, or None, not {call_timeout!r}"
             )
-        self._box, self._x0, self._maxfev = box, as_start(x0, box), as_count("maxfev", maxfev)
+        self._box, self._maxfev = variables.box, as_count("maxfev", maxfev)
         self._maxtime = math.inf if maxtime is None else as_real("maxtime", maxtime, 0)
         self._target = -math.inf if target is None else as_real("target", target)
         self._seed, self._seeded = as_seed(rng), rng is not None
@@ -116,25 +126,30 @@ class Run:
             backend = stack.enter_context(
                 open_backend(self._objective, self._workers, deadline, self._call_timeout)
             )
+            variables = self.variables
+            if variables.is_changed:
+                backend = _in_outer_coordinates(backend, variables)
+            if isinstance(self._workers, Desk):
+                self._workers.run = self
             if self._path is not None:
                 self._checkpoint = stack.enter_context(closing(self._open_checkpoint(backend, settings)))
             evaluator = self.evaluator = Evaluator(
                 backend,
                 self._box,
                 self._maxfev,
-                x0=self._x0,
+                x0=variables.start,
                 target=self._target,
                 deadline=deadline,
                 checkpoint=self._checkpoint,
                 rule=self._rule,
+                memory=Memory(variables.stepped, variables.outer_block) if variables.integer.any() else None,
             )
             if self._listener:
                 evaluator.should_stop = self._callback_stops
             if wants_bar(self._progress):
                 total = None if self._maxfev == UNLIMITED else self._maxfev
                 stack.enter_context(progress_bar(evaluator, total))
-            if checkpoint := self._checkpoint:
-                stack.callback(lambda: checkpoint.save(evaluator.standing, evaluator.details, tries=4))
+            stack.callback(self.save)
             try:
                 with np.errstate(all="ignore"):  # the algorithms do arithmetic on inf by design
                     self._replay_and_continue(stages)
@@ -142,14 +157,27 @@ class Run:
                 # After an error the result is that of one worker, unless a later call did better.
                 evaluator.count_stranded(only_if_better=isinstance(error, Exception))
                 raise
-            evaluator.raise_first_error()
+            if not evaluator.has_succeeded:
+                evaluator.fair_try.give_up(evaluator.nfev)
+
+    @property
+    def is_resumed(self) -> bool:
+        return bool(self._checkpoint and self._checkpoint.is_resumed)
+
+    def save(self) -> None:
+        if self._checkpoint:
+            self._checkpoint.save(self.evaluator.standing, self.evaluator.details, tries=4)
 
     def _open_checkpoint(self, backend: Backend, settings: dict[str, Any]) -> Checkpoint:
         assert self._path is not None
-        settings = settings | {"x0": fingerprint(self._x0), "rng": self._seed if self._seeded else None}
+        variables, witness = self.variables, None if isinstance(self._workers, Desk) else backend
+        settings = settings | {"x0": fingerprint(variables.x0), "rng": self._seed if self._seeded else None}
+        if variables.is_changed:
+            described = variables.lower, variables.upper, variables.log, variables.integer
+            settings["bounds, log or integrality"] = fingerprint(described)
         if self._rule:
             settings["output"] = self._rule.name
-        checkpoint = Checkpoint(self._path, backend, self._box, settings, self._seed, self._maxfev)
+        checkpoint = Checkpoint(self._path, witness, self._box, settings, self._seed, self._maxfev)
         if checkpoint.witness_calls:
             logging.getLogger("lsgo").info(_witness_note(checkpoint.witness_calls))
         return checkpoint
@@ -192,7 +220,10 @@ class Run:
         assert self._listener is not None
         evaluator = self.evaluator
         standing = OptimizeResult(
-            x=evaluator.best_x.copy(), fun=evaluator.best_value, nfev=evaluator.nfev, stage=evaluator.stage
+            x=self.variables.outer(evaluator.best_x.copy()),
+            fun=evaluator.best_value,
+            nfev=evaluator.nfev,
+            stage=evaluator.stage,
         )
         return asks_to_stop(self._listener, standing, evaluator.nfev / self._maxfev)
 
@@ -218,16 +249,21 @@ class Run:
         if nwitness := self._checkpoint.witness_calls if self._checkpoint else 0:
             message += f" {_witness_note(nwitness)}"
         return OptimizeResult(
-            x=x,
+            x=self.variables.outer(x),
+            names=self.variables.names,
             fun=value,
             nfev=nfev,
             nfail=evaluator.nfail,
             nwitness=nwitness,
             success=success,
             message=message,
-            decomposition=self.decomposition,
+            decomposition=self.decomposition and self.variables.outward(self.decomposition),
             history=history.copy(),
         )
+
+
+def _in_outer_coordinates(backend: Backend, variables: Variables) -> Backend:
+    return lambda context, indices, block: backend(*variables.outer_block(context, indices, block))
 
 
 def _witness_note(calls: int) -> str:

@@ -12,12 +12,13 @@ LAYERS = [  # from the top
     ["cli"],
     ["study"],
     ["benchmarks"],  # so that no algorithm can import them
-    ["pipeline", "scipy_adapter", "run"],
+    ["optimizer", "pipeline", "scipy_adapter", "run"],
     ["auto"],
     ["decc"],
     ["grouping"],
     ["solvers"],
     ["evaluation"],
+    ["variables"],
     ["problem", "decomposition"],
     ["kernels", "files", "moved", "text", "version"],
 ]

@@ -8,6 +8,7 @@ import itertools
 import numpy as np
 
 from lsgo.kernels.compiled import Floats, Ints, hot_kernel, inline_kernel, kernel
+from lsgo.problem import Box
 
 _MOST_FLOATS = 2**22
 
@@ -95,6 +96,21 @@ def share_indices(context: Floats, indices: Ints, block: Floats) -> tuple[Ints, 
         for j in range(block.shape[1]):
             dense[row, position[indices[row, j]]] = block[row, j]
     return union[:size], dense
+
+
+def checked(context: Floats, indices: Ints, block: Floats, box: Box) -> tuple[Floats, Ints, Floats]:
+    """Candidates from code that is not ours, as the kernels need them."""
+    context, block = np.ascontiguousarray(context, np.float64), np.ascontiguousarray(block, np.float64)
+    indices = np.ascontiguousarray(indices, np.int64)
+    if (
+        context.shape != box.lower.shape
+        or block.ndim != 2
+        or indices.shape not in (block.shape[1:], block.shape)
+    ):
+        raise ValueError("give the evaluator a whole context, and a block with a column for each index")
+    if not is_inside(context, np.atleast_2d(indices), block, *box):
+        raise ValueError("a candidate lies outside the bounds: clip it with evaluator.box.clip")
+    return context, indices, block
 
 
 @hot_kernel

@@ -68,12 +68,13 @@ class Checkpoint:
         self._must_rewrite = self._is_failing = self._has_advanced = False
         with self._refusing():
             self._journal = Journal(path, FORMAT_VERSION, _LOG)
+        self.is_resumed = not self._journal.is_new
         try:
-            if self._journal.is_new:
-                with self._refusing():
-                    self._journal.append([self._call_record()])
-            else:
+            if self.is_resumed:
                 self._resume(backend, maxfev)
+            else:
+                with self._refusing():
+                    self._journal.append([self._call_record(), self._first_standing()])
         except BaseException:
             self.close()
             raise
@@ -178,6 +179,9 @@ class Checkpoint:
         call = {"lsgo": __version__, "settings": self._settings, "seed": self.seed, "budgets": self._budgets}
         return {"kind": "call", "bounds": np.column_stack(self._box), **call}
 
+    def _first_standing(self) -> Record:
+        return _standing_record("standing", self.origin, self.origin_details)
+
     def _read_values(self, number: int) -> Record:
         return self._journal.read("values", number)
 
@@ -209,13 +213,16 @@ class Checkpoint:
                 raise self._refusal(f"has format version {version}", "upgrade lsgo")
             last, heads, history = _collected(iter(migrated) if migrated else self._journal.scan())
             self._check_call(last["call"])
-            if "witness" in last:
+            # Failures alone cannot show whose they are, and a mended set-up should try them again.
+            is_usable = "witness" in last or backend is None
+            self.seed = last["call"]["seed"]
+            if is_usable:
                 self._load(last, history)
                 old_values = [record for record in migrated if record["kind"] == "values"]
                 self._stored = StoredValues(heads, old_values.__getitem__ if migrated else self._read_values)
-        if "witness" not in last:  # only failures, which the mended set-up should try again
+        if not is_usable:
             self._queue(self._call_record())
-            self._queue(_standing_record("standing", self.origin, self.origin_details))
+            self._queue(self._first_standing())
             self._must_rewrite = True
             return
         if maxfev < (held := max(self.nfev, self._stored.end)):
@@ -243,8 +250,9 @@ class Checkpoint:
                 )
 
     def _load(self, last: dict[str, Record], history: Floats) -> None:
-        self.seed, self._budgets = last["call"]["seed"], [tuple(row) for row in last["call"]["budgets"]]
-        self._witness = Witness(self._box, last["witness"]["x"], last["witness"]["answer"])
+        self._budgets = [tuple(row) for row in last["call"]["budgets"]]
+        if "witness" in last:
+            self._witness = Witness(self._box, last["witness"]["x"], last["witness"]["answer"])
         self._latest, self._details = _read_standing(last["standing"], history)
         self._saved_rows = len(self._latest.history)
         if "origin" in last:

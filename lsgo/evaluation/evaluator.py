@@ -13,12 +13,13 @@ import numpy as np
 from lsgo.evaluation import interrupts
 from lsgo.evaluation.arrivals import Arrivals
 from lsgo.evaluation.backends import Backend, as_pieces
-from lsgo.evaluation.blocks import chunks, is_inside, point_at, rows_that_fit, take_rows
+from lsgo.evaluation.blocks import checked, chunks, point_at, rows_that_fit, take_rows
 from lsgo.evaluation.checkpoint import Checkpoint
-from lsgo.evaluation.failures import OutputError, add_note, is_a_fair_try, share_of_a_fair_try
+from lsgo.evaluation.failures import FairTry, OutputError
+from lsgo.evaluation.memory import Memory
 from lsgo.evaluation.outputs import Piece, Rule, rank, stacked, with_sizes
 from lsgo.evaluation.standing import Details, Standing, keep_best
-from lsgo.kernels.compiled import Floats, Ints
+from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.problem import Box
 
 _MOST_ROWS = 1024  # at once, so that a target or a callback is heard soon
@@ -31,6 +32,7 @@ class Ending(Enum):
     TIME = "The time limit was reached."
     CALLBACK = "The callback stopped the run."
     CONVERGED = "Nothing is left to improve."
+    EXHAUSTED = "The search finds no more points that it has not tried."
 
 
 class RunEnded(BaseException):
@@ -51,6 +53,10 @@ class Evaluator:
         sizes, best_vector, best_violation: under a rule, the lengths of a vector's parts, and what the best
             point gave.
         recommended: `(x, estimated mean)`. If an algorithm sets it, it is the result.
+        integer: a mask of the variables that are rounded to whole numbers, or None.
+        memory, remembers: with whole numbers, a repeated point is answered from memory and not counted,
+            unless `remembers` is set to False.
+        gain: the user's `(tol, atol)` if the run should end once nothing gains, or else None.
         stage: a word for the progress bar.
         trusted: skips the check that candidates lie in the box, for code that clips its own.
     """
@@ -66,12 +72,15 @@ class Evaluator:
         deadline: float = math.inf,
         checkpoint: Checkpoint | None = None,
         rule: Rule | None = None,
+        memory: Memory | None = None,
     ) -> None:
         self.box, self.x0, self.stage, self.trusted = box, x0, "starting", False
         self.everything, self.free_count = np.arange(box.lower.size), box.free.size
         self.first_value = math.nan  # as returned: the result of a run that sees no finite value
-        self.first_error: BaseException | None = None  # of those that were caught
-        self.rule, self._failed_tries = rule, 0
+        self.rule, self.fair_try = rule, FairTry()
+        self.memory, self.remembers = memory, True
+        self.integer: Flags | None = memory.integer if memory else None
+        self.gain: tuple[float | None, float | None] | None = None
         self.recommended: tuple[Floats, float] | None = None
         self.ending: Ending | None = None
         self.on_progress: list[Callable[[Evaluator], None]] = []  # after each piece of a block
@@ -86,6 +95,8 @@ class Evaluator:
     def restore(self, standing: Standing, details: Details | None = None) -> None:
         self.nfev, self.best_x = standing.nfev, standing.x.copy()
         self.nfail, self.sizes, self.best_vector, self.best_violation = details or Details()
+        if self.memory:
+            self.memory.forget()
         self._improvements = len(standing.history)
         self._history = np.concatenate([standing.history, np.empty((_MOST_ROWS, 2))])
         self.best_value = float(standing.history[-1, 1]) if self._improvements else math.inf
@@ -118,15 +129,15 @@ class Evaluator:
         Raises RunEnded, which algorithms let pass, when the run is over.
         """
         if not self.trusted:
-            context, indices, block = self._checked(context, indices, block)
+            context, indices, block = checked(context, indices, block, self.box)
         if indices.ndim == 1:
             indices = indices[None]
         values = np.empty(len(block))
-        if 0 < len(block) <= _MOST_ROWS and self.rule is None:
+        if 0 < len(block) <= _MOST_ROWS and self.rule is None and self.memory is None:
             self._answer(context, indices, block, values)
         else:
             for rows in self._chunks(len(block)):
-                self._answer(context, *take_rows(indices, block, rows), values[rows])
+                self._answer_once(context, *take_rows(indices, block, rows), values[rows], None)
         return values
 
     def vector_chunks(
@@ -137,11 +148,11 @@ class Evaluator:
         A failed point's vector is all NaN. It is empty if no call has yet shown its length.
         """
         if not self.trusted:
-            context, indices, block = self._checked(context, indices, block)
+            context, indices, block = checked(context, indices, block, self.box)
         context, indices = context.copy(), np.atleast_2d(indices)
         for rows in self._chunks(len(block)):
             values, pieces = np.empty(rows.stop - rows.start), list[Piece]()
-            self._answer(context, *take_rows(indices, block, rows), values, pieces)
+            self._answer_once(context, *take_rows(indices, block, rows), values, pieces)
             yield rows, values, stacked(pieces, len(values), sum(self.sizes) if self.rule else 1)
 
     def vectors(self, context: Floats, indices: Ints, block: Floats) -> tuple[Floats, Floats]:
@@ -169,34 +180,38 @@ class Evaluator:
         pieces = chunks(count, rows_that_fit(self.everything.size))
         return np.concatenate([np.empty(0), *(self.points(make_points(rows)) for rows in pieces)])
 
-    def _checked(self, context: Floats, indices: Ints, block: Floats) -> tuple[Floats, Ints, Floats]:
-        context, block = np.ascontiguousarray(context, np.float64), np.ascontiguousarray(block, np.float64)
-        indices = np.ascontiguousarray(indices, np.int64)
-        if (
-            context.shape != self.best_x.shape
-            or block.ndim != 2
-            or indices.shape not in (block.shape[1:], block.shape)
-        ):
-            raise ValueError("give the evaluator a whole context, and a block with a column for each index")
-        if not is_inside(context, np.atleast_2d(indices), block, *self.box):
-            raise ValueError("a candidate lies outside the bounds: clip it with evaluator.box.clip")
-        return context, indices, block
-
     def _chunks(self, count: int) -> Iterator[slice]:
         stop = 0
         while (start := stop) < count:
             size = rows_that_fit(sum(self.sizes)) if self.sizes else _FIRST_ROWS if self.rule else _MOST_ROWS
             yield slice(start, stop := min(start + size, count))
 
-    @interrupts.sheltered
-    def _answer(
-        self, context: Floats, indices: Ints, block: Floats, values: Floats, kept: list[Piece] | None = None
+    def _answer_once(
+        self, context: Floats, indices: Ints, block: Floats, values: Floats, kept: list[Piece] | None
     ) -> None:
+        if self.memory:
+            context, indices, block = self.memory.rounded(context, indices, block)
+        if not (self.memory and self.remembers):
+            self._answer(context, indices, block, values, kept)
+            return
+        if self.ending is None and self.memory.is_stale:
+            self.ending = Ending.EXHAUSTED
+        self._leave_if_over()
+        self.memory.answer(self._answer, (context, indices, block), values, kept, self.rule is not None)
+
+    def _leave_if_over(self) -> None:
         if self.ending is None and self.nfev >= self._maxfev:
             self.ending = Ending.BUDGET
         if self.ending is not None:
             raise RunEnded
+
+    @interrupts.sheltered
+    def _answer(
+        self, context: Floats, indices: Ints, block: Floats, values: Floats, kept: list[Piece] | None = None
+    ) -> None:
         count, left = len(block), self._maxfev - self.nfev
+        if left <= 0 or self.ending is not None:
+            self._leave_if_over()
         done = replayed = 0
         if count > left or self._checkpoint or self.rule or kept is not None:
             done, replayed = self._gather(Arrivals(context, indices, block, values, kept), min(count, left))
@@ -274,16 +289,7 @@ class Evaluator:
         if arrivals.vectors is not None:
             arrivals.vectors.append(piece)
         if piece.error and not self.has_succeeded:
-            self.first_error = self.first_error or piece.error
-            self._failed_tries += share_of_a_fair_try(piece.error)
-            if is_a_fair_try(self._failed_tries):
-                self.raise_first_error()
-
-    def raise_first_error(self) -> None:
-        """If every call has failed, the set-up is wrong, and `catch` must not hide why."""
-        if self.first_error and not self.has_succeeded:
-            add_note(self.first_error, f"lsgo: all {self.nfev} calls failed. This was the first error.")
-            raise self.first_error
+            self.fair_try.add(piece.error, self.nfev)
 
     def _record_vectors(self, arrivals: Arrivals, piece: Piece, rule: Rule) -> None:
         piece = with_sizes(piece, self.sizes)

@@ -46,12 +46,23 @@ def is_caught(error: BaseException, catch: Catch) -> bool:
     return isinstance(error, (CallTimeout, *catch)) and not isinstance(error, OutputError)
 
 
-def share_of_a_fair_try(error: BaseException) -> int:
-    return _COST_OF_A_LOST_CALL if isinstance(error, CallTimeout | WorkerDied) else 1
+class FairTry:
+    """Watches the calls before any success. If all fail, the set-up is wrong: `catch` must not hide it."""
 
+    def __init__(self) -> None:
+        self._first: BaseException | None = None
+        self._tries = 0
 
-def is_a_fair_try(shares: int) -> bool:
-    return shares >= _FAIR_TRY
+    def add(self, error: BaseException, nfev: int) -> None:
+        self._first = self._first or error
+        self._tries += _COST_OF_A_LOST_CALL if isinstance(error, CallTimeout | WorkerDied) else 1
+        if self._tries >= _FAIR_TRY:
+            self.give_up(nfev)
+
+    def give_up(self, nfev: int) -> None:
+        if self._first:
+            add_note(self._first, f"lsgo: all {nfev} calls failed. This was the first error.")
+            raise self._first
 
 
 class Parcel:

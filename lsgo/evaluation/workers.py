@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from lsgo.evaluation.backends import Backend, Objective, local_backend
+from lsgo.evaluation.desk import Desk
 from lsgo.evaluation.executors import dask_crew, executor_crew, pool_crew
 from lsgo.evaluation.mapped import mapped
 from lsgo.evaluation.pooled import pooled
@@ -34,12 +35,12 @@ def worker_count(workers: Any) -> int:
 def open_backend(
     objective: Objective, workers: Any, deadline: float, call_timeout: float = math.inf
 ) -> Iterator[Backend]:
-    if (
-        call_timeout < math.inf
-        and hasattr(objective.fun, "with_timeout")
-        and not objective.output.constraints
-    ):
-        objective, call_timeout = objective._replace(fun=objective.fun.with_timeout(call_timeout)), math.inf
+    if isinstance(workers, Desk):
+        yield workers.backend(objective, deadline)
+        return
+    ends_its_own_calls = hasattr(objective.fun, "with_timeout") and not objective.output.constraints
+    if call_timeout < math.inf and ends_its_own_calls:
+        objective, call_timeout = objective._replace(fun=objective.fun.with_timeout(call_timeout)), math.inf  # type: ignore[attr-defined]
     if getattr(workers, "__name__", "") in ("map", "imap"):  # its owner can do more than map
         owner = getattr(workers, "__self__", None)
         workers = owner if hasattr(owner, "submit") or hasattr(owner, "apply_async") else workers
