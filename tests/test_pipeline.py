@@ -201,3 +201,24 @@ def test_as_a_scipy_method():
         scipy.optimize.minimize(two_pairs, **keywords)
     with pytest.raises(ValueError, match="no constraints"):
         scipy.optimize.minimize(two_pairs, bounds=BOX, constraints={"type": "eq", "fun": np.sum}, **keywords)
+
+
+def test_callbacks_and_seed_as_in_differential_evolution():
+    seen = []
+    for callback in (
+        lambda xk, convergence: seen.append((xk, convergence)),
+        lambda xk, *, convergence: seen.append((xk, convergence)),
+        lambda *, intermediate_result: seen.append((intermediate_result.x, 1)),
+        lambda result, convergence=1: seen.append((result.x, convergence)),
+    ):
+        result = lsgo.minimize(two_pairs, BOX, maxfev=50, seed=3, callback=callback)
+        assert (seen[-1][0].tolist(), seen[-1][1]) == (result.x.tolist(), 1)
+        assert_same_result(result, lsgo.minimize(two_pairs, BOX, maxfev=50, rng=3))
+        seen.clear()
+
+
+@both_optimisers
+def test_a_box_of_one_point_takes_one_call(method):
+    spy = Spy(np.sum)
+    assert lsgo.minimize(spy, [(2, 2)] * 4, method=method).fun == 8 and spy.calls == 1
+    assert lsgo.decompose(spy, [(2, 2)] * 4).separable.size == 4 and spy.calls == 2

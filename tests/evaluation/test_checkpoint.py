@@ -186,3 +186,107 @@ def test_resumes_after_kill_9(path):
     spy = Spy(two_pairs)
     assert_same_result(lsgo.minimize(spy, BOX, maxfev=2000, rng=0, checkpoint=path), unbroken)
     assert 1100 <= spy.calls - 1 <= 1700
+
+
+class Model:
+    __slots__ = ("_centre",)
+
+    def __init__(self, centre):
+        self._centre = centre
+
+    def __call__(self, x):
+        return min(1e3, np.sum((x - self._centre) ** 2))
+
+
+@pytest.mark.parametrize("workers", [1, map])
+@pytest.mark.parametrize("keywords", [{}, {"x0": np.zeros(8)}, {"method": "decc", "grouping": "rdg"}])
+def test_hidden_data_is_noticed_even_where_the_start_agrees(keywords, workers, path):
+    lsgo.minimize(Model(1), BOX, maxfev=200, rng=0, checkpoint=path, **keywords)
+    with pytest.raises(lsgo.CheckpointError, match="another objective"):
+        lsgo.minimize(Model(-1), BOX, maxfev=200, rng=0, checkpoint=path, workers=workers, **keywords)
+
+
+def test_a_noisy_objective_is_recognised_and_its_witness_calls_reported(path):
+    noise = np.random.default_rng(0)
+
+    def run(offset):
+        spy = Spy(lambda x: two_pairs(x) + noise.normal() + offset)
+        return spy, lsgo.minimize(spy, BOX, method="decc", grouping=[], maxfev=100, checkpoint=path)
+
+    assert run(0)[1].nwitness == 0
+    spy, result = run(0)
+    assert spy.calls == result.nwitness == 8 and "8 witness calls" in result.message
+    with pytest.raises(lsgo.CheckpointError, match="another objective"):
+        run(25)
+
+
+def test_the_path_is_resolved_at_the_start(tmp_path, monkeypatch):
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path)
+    lsgo.minimize(lambda x: os.chdir(tmp_path / "elsewhere") or 0.0, BOX, maxfev=9, checkpoint="run")
+    assert sorted(each.name for each in tmp_path.rglob("*")) == ["elsewhere", "run"]
+
+
+def test_a_folder_and_a_file_in_use_are_refused(path):
+    with pytest.raises(lsgo.CheckpointError, match="is a folder"):
+        lsgo.minimize(two_pairs, BOX, checkpoint=path.parent)
+    with pytest.raises(lsgo.CheckpointError, match="in use by another run"):
+        lsgo.minimize(lambda x: lsgo.minimize(two_pairs, BOX, checkpoint=path), BOX, checkpoint=path)
+
+
+@pytest.mark.parametrize("function", ["fsync", "replace"])
+def test_a_save_that_fails_is_tried_again_and_the_file_stays_small(function, path, monkeypatch):
+    def run(fun):
+        return lsgo.minimize(
+            fun, [(-1, 1)] * 2000, method="decc", grouping="static", maxfev=900, rng=0, checkpoint=path
+        )
+
+    def refuses(*arguments):
+        if 300 < spy.calls < 800:
+            raise PermissionError(13, "held by a scanner")
+        return real(*arguments)
+
+    real, spy = getattr(os, function), Spy(lambda x: path.chmod(0o640) or x @ x)
+    monkeypatch.setattr(os, function, refuses)
+    monkeypatch.setattr(lsgo.files, "_PAUSES", ())
+    monkeypatch.setattr(lsgo.evaluation.checkpoint, "_INTERVAL", 0)
+    with pytest.warns(UserWarning, match="could not be saved") as caught:
+        first = run(spy)
+    assert len(caught) == 1
+    assert path.stat().st_mode & 0o777 == 0o640 and path.stat().st_size < 300_000
+    assert_same_result(run(spy), first)
+    assert spy.calls == 901
+
+
+def test_a_write_that_a_crash_cut_short_is_ignored(path):
+    lsgo.minimize(two_pairs, BOX, maxfev=200, rng=0, checkpoint=path)
+    path.write_bytes(path.read_bytes() + b"half a record")
+    for calls in (101, 1):
+        assert lsgo.minimize(spy := Spy(two_pairs), BOX, maxfev=300, rng=0, checkpoint=path).nfev == 300
+        assert spy.calls == calls
+
+
+def test_format_version_1_is_migrated_whole(path):
+    shutil.copy(SAMPLES / "release-0.1.0" / "checkpoint-decc.npz", path)
+    with np.load(path) as stored:
+        old = dict(stored)
+    lsgo.minimize(two_pairs, BOX, method="decc", maxfev=400, target=np.inf, rng=0, checkpoint=path)
+    journal = Journal(path, 2, ["values", "history"])
+    new = {record["kind"]: record for record in journal.scan()}
+    journal.close()
+    for name, kind, field in [
+        ("values", "values", "values"),
+        ("marks", "values", "marks"),
+        ("history", "history", "rows"),
+        ("x", "standing", "x"),
+        ("bounds", "call", "bounds"),
+    ]:
+        np.testing.assert_array_equal(new[kind][field], old[name])
+
+
+@pytest.mark.filterwarnings("ignore:checkpoint .* cannot be replayed")
+def test_format_version_2_opens(path):
+    shutil.copy(SAMPLES / "checkpoint-2.ckpt", path)
+    result = lsgo.minimize(spy := Spy(two_pairs), BOX, method="decc", maxfev=1500, rng=0, checkpoint=path)
+    assert (result.nfev, spy.calls, groups_of(result.decomposition)) == (1500, 1, PAIRS)
+    assert result.fun == pytest.approx(two_pairs(result.x))
