@@ -1,17 +1,22 @@
-"""What workers gain and what a checkpoint costs, with a slow objective. It takes about 25 minutes.
+"""What workers gain and what a checkpoint costs. Each part takes under a minute, and needs a quiet machine.
 
-python -m perf.simulator
+python -m perf.simulator [processes] [compiled] [equal] [lognormal] [checkpoint]
 """
 
+import sys
 import tempfile
 import time
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numba
+import numpy as np
+
 import lsgo
 from lsgo.kernels.compiled import Floats
-from perf.timing import hardware, seconds, verdict
+from perf.timing import hardware, per_call, seconds, verdict
 
 F12 = lsgo.benchmarks.general(12)
 
@@ -25,39 +30,76 @@ def busy(x: Floats, duration: float) -> float:
     return value
 
 
-def asleep(x: Floats, duration: float) -> float:
-    time.sleep(duration)
-    return F12(x)
+@numba.njit
+def laborious(x: Floats, rounds: int) -> float:
+    waste = 0.0
+    for _ in range(rounds):
+        waste = np.sin(waste + x[0])
+    return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2) + 1e-300 * waste
 
 
-def run(fun: Any, maxfev: int, *args: Any, **keywords: Any) -> None:
-    lsgo.minimize(fun, F12.bounds, args=args, maxfev=maxfev, rng=0, progress=False, **keywords)
+def run(fun: Any, maxfev: int, *args: Any, bounds: Any = F12.bounds, **keywords: Any) -> Any:
+    return lsgo.minimize(fun, bounds, args=args, maxfev=maxfev, rng=0, progress=False, **keywords)
 
 
-def two_workers(maxfev: int = 15_000) -> None:
+def processes(maxfev: int = 6000) -> None:
     took = seconds(lambda: run(busy, maxfev, 0.01, workers=2), 1)
     # One worker would need at least the sum of the calls.
     verdict("10 ms a call: 1 worker / 2 workers", 0.01 * maxfev / took, least=1.8)
 
 
-def many_threads(maxfev: int = 3_000_000) -> None:
+def compiled(maxfev: int = 40_000) -> None:
+    points, bounds = np.random.default_rng(0).uniform(-5, 5, (200, 100)), [(-5, 5)] * 100
+    rounds = int(1000 * 50e-6 / per_call(lambda x: laborious(x, 1000), points))
+    f17 = lsgo.benchmarks.general(17)
+    for label, work, least in (
+        (
+            "@njit, 50 µs a call",
+            lambda count: run(laborious, maxfev, rounds, bounds=bounds, workers=count),
+            1.6,
+        ),
+        ("the paper's f17", lambda count: run(f17, 500_000, bounds=f17.bounds, workers=count), 0.9),
+    ):
+        assert work(1).fun == work(2).fun
+        one, two = (seconds(lambda count=count, work=work: work(count), 2) for count in (1, 2))
+        verdict(f"{label}: 1 worker / 2 workers", one / two, least=least)
+
+
+def _threads_gain(sigma: float, maxfev: int = 40_000, mean: float = 0.02) -> float:
+    slept = []
+
+    def asleep(x: Floats) -> float:
+        began = time.perf_counter()
+        time.sleep(mean * np.random.default_rng(zlib.crc32(x)).lognormal(-(sigma**2) / 2, sigma))
+        slept.append(time.perf_counter() - began)
+        return F12(x)
+
     with ThreadPoolExecutor(32) as threads:
-        took = seconds(lambda: run(asleep, maxfev, 0.01, workers=threads), 1)
-    verdict("10 ms asleep: 1 worker / 32 threads", 0.01 * maxfev / took, least=20)
+        took = seconds(lambda: run(asleep, maxfev, workers=threads), 1)
+    return sum(slept) / took
 
 
-def checkpoint_cost() -> None:
+def equal() -> None:
+    verdict("20 ms asleep: 1 worker / 32 threads", _threads_gain(0), least=20)
+
+
+def lognormal() -> None:
+    verdict("lognormal call times, σ = 1, mean 20 ms: 1 worker / 32 threads", _threads_gain(1), least=20)
+
+
+def checkpoint() -> None:
     def with_checkpoint() -> None:
         with tempfile.TemporaryDirectory() as folder:
-            run(busy, 100_000, 1e-4, checkpoint=Path(folder, "run.npz"))
+            run(busy, 50_000, 1e-4, checkpoint=Path(folder, "run.ckpt"))
 
-    added = seconds(with_checkpoint, 2) / seconds(lambda: run(busy, 100_000, 1e-4), 2) - 1
+    added = seconds(with_checkpoint, 2) / seconds(lambda: run(busy, 50_000, 1e-4), 2) - 1
     verdict("100 µs a call: percent added by a checkpoint", 100 * added, most=5)
 
 
+PARTS = {part.__name__: part for part in (processes, compiled, equal, lognormal, checkpoint)}
+
 if __name__ == "__main__":
     print(hardware())
-    run(F12, 200_000)  # compiles
-    two_workers()
-    checkpoint_cost()
-    many_threads()
+    run(F12, 100_000)  # compiles
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()

@@ -1,12 +1,13 @@
 """A test function, with what is known about it."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsgo.benchmarks.basis import CHAINED
-from lsgo.benchmarks.terms import Term, evaluate_terms, pack
+from lsgo.benchmarks.terms import Term, evaluate_terms, evaluate_terms_freely, pack
 from lsgo.decomposition import Decomposition
 from lsgo.kernels.compiled import Floats, aligned
 
@@ -26,6 +27,7 @@ class Benchmark:
     """
 
     block_method_only_reads = True
+    _is_private = False
 
     def __init__(self, name: str, terms: Sequence[Term], half_width: float, optimum: Floats | None) -> None:
         self.name = name
@@ -42,6 +44,12 @@ class Benchmark:
         # Some transports hand back read-only arrays, and the kernel writes to its own.
         self.__dict__ = state | {"_packed": state["_packed"]._make(map(aligned, state["_packed"]))}
 
+    def for_thread(self) -> "Benchmark":
+        """A copy with a memory of its own, which can therefore run without the GIL."""
+        private = copy.copy(self)
+        private._is_private = True
+        return private
+
     def __call__(self, x: ArrayLike) -> float:
         return float(self.evaluate_block(x, _NO_INDICES, _ONE_EMPTY_ROW)[0])
 
@@ -55,7 +63,8 @@ class Benchmark:
         if block.ndim != 2 or block.shape[1:] != indices.shape:
             raise ValueError(f"block has shape {block.shape}: give it one column for each of the indices")
         values = np.empty(len(block))
-        if not evaluate_terms(*self._packed, context, indices, block, values):
+        evaluate = evaluate_terms_freely if self._is_private else evaluate_terms
+        if not evaluate(*self._packed, context, indices, block, values):
             raise ValueError(f"indices must be distinct, and lie between 0 and {self.n - 1}")
         return values
 

@@ -15,7 +15,7 @@ from lsgo.benchmarks.basis import (
     total,
 )
 from lsgo.benchmarks.rotation import STRIP, as_strips, padded, rotate
-from lsgo.kernels.compiled import Floats, Ints, aligned, hot_kernel, inline_kernel
+from lsgo.kernels.compiled import Floats, Ints, aligned, free_kernel, hot_kernel, inline_kernel
 
 
 class Term(NamedTuple):
@@ -171,3 +171,18 @@ def evaluate_terms(
     for k in range(count):
         stale[touched[k]] = 1
     return True
+
+
+@free_kernel
+def evaluate_terms_freely(
+    layout: Ints,
+    links: Ints,
+    slots: Floats,
+    rotations: Floats,
+    context: Floats,
+    indices: Ints,
+    block: Floats,
+    out: Floats,
+) -> bool:
+    """Without the GIL, for arrays that belong to one thread."""
+    return evaluate_terms(layout, links, slots, rotations, context, indices, block, out)

@@ -54,7 +54,9 @@ class Objective(NamedTuple):
         return self.output.is_scalar and hasattr(self.fun, "evaluate_block")
 
 
-def local_backend(objective: Objective, deadline: float, compile_loop: bool = True) -> Backend:
+def local_backend(
+    objective: Objective, deadline: float, compile_loop: bool = True, releases_gil: bool = False
+) -> Backend:
     if objective.has_block_method:
         return _block_method(objective, deadline)
     if objective.vectorized:
@@ -62,7 +64,7 @@ def local_backend(objective: Objective, deadline: float, compile_loop: bool = Tr
     if not objective.output.is_scalar:
         return _in_calls(functools.partial(_call_for_vector, objective), lambda n: 1, objective, deadline)
     if compile_loop and is_jitted(objective.fun):
-        return paced(_compiled_loop(objective), deadline, objective.catch)
+        return paced(_compiled_loop(objective, releases_gil), deadline, objective.catch)
     return paced(functools.partial(_python_loop, objective), deadline, objective.catch)
 
 
@@ -215,7 +217,7 @@ def _call_each(fun: Any, args: tuple[Any, ...], points: Floats, values: list[flo
             return
 
 
-def _compiled_loop(objective: Objective) -> Loop:
+def _compiled_loop(objective: Objective, releases_gil: bool) -> Loop:
     """Python makes the first call, which checks the result; a compiled loop makes the rest if it can."""
     compiled, point = None, None
 
@@ -227,6 +229,6 @@ def _compiled_loop(objective: Objective) -> Loop:
         _python_loop(objective, context, indices, block, out, done, -math.inf if point is None else until)
         if point is None:
             point = aligned(context)
-            compiled = compile_loop_around(objective.fun, objective.args)
+            compiled = compile_loop_around(objective.fun, objective.args, releases_gil)
 
     return loop

@@ -17,12 +17,12 @@ _second = ctypes.CDLL("msvcrt")._time64 if os.name == "nt" else ctypes.CDLL(None
 _second.argtypes, _second.restype = [ctypes.c_size_t], ctypes.c_int64
 
 
-def compile_loop_around(fun: Any, args: tuple[Any, ...]) -> Any:
+def compile_loop_around(fun: Any, args: tuple[Any, ...], releases_gil: bool) -> Any:
     """`loop(context, indices, block, out, done, point, args)`, or None. `fun` has been called before."""
     results = [signature.return_type for signature in fun.nopython_signatures]
     if not results or not all(isinstance(result, types.Float | types.Integer) for result in results):
         return None
-    loop, row, table = _loop_around(fun), np.empty(0), np.empty((0, 0))
+    loop, row, table = _loop_around(fun, releases_gil), np.empty(0), np.empty((0, 0))
     try:
         loop(row, table.astype(np.int64), table, row, row.astype(np.int64), row, args)
     except (NumbaError, TypeError, ValueError):
@@ -31,10 +31,10 @@ def compile_loop_around(fun: Any, args: tuple[Any, ...]) -> Any:
 
 
 @functools.lru_cache(maxsize=16)
-def _loop_around(fun: Any) -> Any:
+def _loop_around(fun: Any, releases_gil: bool) -> Any:
     """Numba cannot cache a kernel that calls a user's function, so this one is kept small."""
 
-    @njit
+    @njit(nogil=releases_gil)
     def loop(
         context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, point: Floats, args: Any
     ) -> None:

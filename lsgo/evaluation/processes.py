@@ -72,8 +72,8 @@ class ProcessCrew:
         self._payload, self._limits = pickled(objective, cure), thread_limits(count)
         self._objective, self._count, self._timeout = objective, count, call_timeout
         # A worker that is lost takes the other values of its task with it.
-        survives_losses = call_timeout < math.inf or is_caught(WorkerDied(""), objective.catch)
-        self.task_seconds = 0.0 if survives_losses else 0.01
+        self.survives_losses = call_timeout < math.inf or is_caught(WorkerDied(""), objective.catch)
+        self.task_seconds = 0.0 if self.survives_losses else 0.01
         self._workers: list[_Worker] = []
 
     def width(self) -> int:

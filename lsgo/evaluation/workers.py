@@ -14,6 +14,7 @@ from lsgo.evaluation.mapped import mapped
 from lsgo.evaluation.pooled import pooled
 from lsgo.evaluation.process_tree import leave_with_parent, thread_limits
 from lsgo.evaluation.processes import process_crew
+from lsgo.evaluation.threads import private_copies, threaded
 
 
 def worker_count(workers: Any) -> int:
@@ -64,7 +65,11 @@ def open_backend(
         elif (count := worker_count(workers)) == 1 and call_timeout == math.inf:
             yield local_backend(objective, deadline)
         else:
-            yield pooled(stack.enter_context(process_crew(objective, count, call_timeout)), deadline)
+            crew = stack.enter_context(process_crew(objective, count, call_timeout))
+            backend = pooled(crew, deadline)  # which starts its processes when it is first called
+            if not crew.survives_losses and (copies := private_copies(objective, count)):
+                backend = stack.enter_context(threaded(copies, deadline, backend))
+            yield backend
 
 
 @contextmanager

@@ -38,6 +38,9 @@ kernel = _compiler()
 hot_kernel = _compiler(_nrt=False)
 """A kernel that allocates nothing, so that its array views need no reference counts."""
 
+free_kernel = _compiler(_nrt=False, nogil=True)
+"""A hot kernel that lets other threads run."""
+
 inline_kernel = _compiler(_nrt=False, forceinline=True)
 """A piece of a hot loop. A call left in the loop would stop it vectorising."""
 
