@@ -8,6 +8,7 @@ from lsgo.evaluation.checkpoint import CheckpointError
 from lsgo.evaluation.command import Command
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.failures import EvaluationError
+from lsgo.fitting import least_squares
 from lsgo.grouping.probe import NoiseWarning
 from lsgo.moved import moved_attribute
 from lsgo.optimizer import Optimizer
@@ -26,6 +27,7 @@ __all__ = [
     "__version__",
     "benchmarks",
     "decompose",
+    "least_squares",
     "minimize",
     "scipy_method",
     "study",

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from lsgo.files import PathLike, replace_atomically
 from lsgo.kernels.compiled import Floats, Ints
@@ -37,6 +38,8 @@ class Decomposition:
         method: the name of the method.
         links: shape (k, 2). Each row is a variable that was examined and one direct partner of it.
         complete: False if the method was cut short. What it had not settled is then one group.
+        pattern: for terms or residuals, a sparse array of flags with a row for each, set where it reads a
+            variable. Otherwise None.
     """
 
     separable: Ints
@@ -46,6 +49,7 @@ class Decomposition:
     method: str = "given"
     links: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
     complete: bool = True
+    pattern: Any = None
 
     @property
     def n(self) -> int:
@@ -111,7 +115,7 @@ class Decomposition:
             "groups": [np.asarray(group).tolist() for group in self.groups],
             "links": self.links.tolist(),
             "context": None if self.context is None else self.context.tolist(),
-        }
+        } | ({} if self.pattern is None else {"pattern": sparse.lil_array(self.pattern).rows.tolist()})
 
     @classmethod
     def from_dict(cls, content: Any) -> "Decomposition":
@@ -127,6 +131,7 @@ class Decomposition:
             method=str(content["method"]),
             links=np.array(content["links"], np.int64).reshape(-1, 2),
             complete=bool(content["complete"]),
+            pattern=_as_pattern(content["pattern"], n) if "pattern" in content else None,
         )
         if sorted(content["separable"]) != found.separable.tolist():
             raise ValueError(f"'separable' and 'groups' must together name each of the {n} variables once")
@@ -150,3 +155,11 @@ class Decomposition:
             raise ValueError(f"cannot read {path} as a decomposition: it lacks the field {error}") from None
         except (TypeError, ValueError) as error:
             raise ValueError(f"cannot read {path} as a decomposition: {error}") from None
+
+
+def _as_pattern(rows: Any, n: int) -> Any:
+    variables = np.array([variable for row in rows for variable in row], np.int64)
+    if ((variables < 0) | (variables >= n)).any():
+        raise ValueError(f"'pattern' must hold indices from 0 to {n - 1}")
+    starts = np.cumsum([0, *map(len, rows)])
+    return sparse.csr_array((np.ones(variables.size, bool), variables, starts), (len(rows), n))

@@ -10,10 +10,12 @@ from scipy.optimize import OptimizeResult
 from lsgo import decc
 from lsgo.auto import adaptive
 from lsgo.decomposition import Decomposition
+from lsgo.evaluation.outputs import SUM, Output
 from lsgo.files import PathLike
 from lsgo.grouping.stage import Grouper, Stage, after_grouping, digest, grouping_stage, label_of, undivided
 from lsgo.problem import as_options, as_real, choose
 from lsgo.run import UNLIMITED, Run
+from lsgo.terms.grouping import group_terms
 from lsgo.variables import as_variables
 
 Grouping = str | Decomposition | Iterable[Iterable[int]] | Callable[..., Any]
@@ -170,6 +172,7 @@ def decompose(
     seed: int | np.random.Generator | None = None,
     integrality: Any = None,
     log: Any = None,
+    terms: bool = False,
 ) -> Decomposition:
     """Find out which variables interact.
 
@@ -182,11 +185,14 @@ def decompose(
         maxfev: a budget. By default there is none. If it ends first, the result has `complete=False`.
         options: parameters of `method`.
         x0: a point where `fun` is finite, for an objective that fails on most of the box.
+        terms: `fun` returns a vector of terms or residuals. "auto" then finds which of them reads which
+            variable, and gives that as `pattern`. Other methods see the sum.
 
     The other arguments are those of `minimize`.
     """
     variables = as_variables(bounds, x0, integrality, log)
     box = variables.box
+    method = _for_terms(method, terms)
     group, description = grouping_stage("method", method, "options", options, box.lower.size)
     run = Run(
         fun,
@@ -204,12 +210,18 @@ def decompose(
         call_timeout=call_timeout,
         catch=catch,
         seed=seed,
+        output=Output(vector=bool(terms)),
+        rule=SUM if terms else None,
     )
     run.execute(functools.partial(_decompose, run, group), {"call": "decompose", "method": description})
     if run.evaluator.nfev and not run.evaluator.has_succeeded:
         raise ValueError(run.result().message)
     assert run.decomposition is not None
     return variables.outward(run.decomposition)
+
+
+def _for_terms(grouping: Any, terms: bool) -> Any:
+    return group_terms if terms and isinstance(grouping, str) and grouping == "auto" else grouping
 
 
 def _gain(tol: Any, atol: Any, has_limit: bool) -> tuple[float | None, float | None] | None:

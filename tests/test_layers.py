@@ -12,7 +12,8 @@ LAYERS = [  # from the top
     ["cli"],
     ["study"],
     ["benchmarks"],  # so that no algorithm can import them
-    ["optimizer", "pipeline", "scipy_adapter", "run"],
+    ["fitting", "optimizer", "pipeline", "scipy_adapter", "run"],
+    ["terms"],
     ["auto"],
     ["decc"],
     ["grouping"],

@@ -1,0 +1,161 @@
+"""Which term reads which variable, and what follows: the independent parts, and who can share a call."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from lsgo.decomposition import Decomposition
+from lsgo.evaluation.evaluator import Evaluator
+from lsgo.kernels.compiled import Flags, Floats, Ints, kernel
+from lsgo.terms.calls import Point, change, each_vector
+
+Sparse = Any
+"""A `scipy.sparse.csc_array`, with a row for each term and a column for each variable."""
+
+
+class Pattern(NamedTuple):
+    """What is known of the terms' structure.
+
+    Attributes:
+        reads: flags, set where a term reads a variable.
+        colours: for each variable. No term reads two of one colour. −1 if none reads it.
+        variable_parts, term_parts: the independent part that each belongs to, from 0 to `part_count` − 1.
+    """
+
+    reads: Sparse
+    colours: Ints
+    variable_parts: Ints
+    term_parts: Ints
+    part_count: int
+
+    def over_terms(self, values: Floats) -> Floats:
+        """Each part's sum."""
+        return np.asarray(np.bincount(self.term_parts, values, self.part_count), float)
+
+    def over_variables(self, values: Floats | Flags) -> Floats:
+        return np.asarray(np.bincount(self.variable_parts, values, self.part_count), float)
+
+    def mixed(self, taken: Flags, new: Point, old: Point) -> Point:
+        """`new` in the parts that are taken, and `old` in the others. It is right if the pattern is."""
+        return Point(
+            np.where(taken[self.variable_parts], new.x, old.x),
+            np.where(taken[self.term_parts], new.terms, old.terms),
+        )
+
+    def decomposition(self, **fields: Any) -> Decomposition:
+        return Decomposition.from_labels(
+            self.variable_parts, method="terms", pattern=self.reads.tocsr(), **fields
+        )
+
+
+def pattern_of(matrix: Sparse) -> Pattern:
+    """The pattern of a sparse array's nonzero entries."""
+    reads = sparse.csc_array(matrix != 0)
+    reads.sort_indices()
+    terms, variables = reads.shape
+    # One graph of both: the variables come first, and each points to its terms.
+    starts = np.append(reads.indptr, np.full(terms, reads.nnz, reads.indptr.dtype))
+    graph = sparse.csr_array((reads.data, reads.indices + variables, starts), (terms + variables,) * 2)
+    count, labels = connected_components(graph, directed=False)
+    labels = labels.astype(np.int64)
+    return Pattern(reads, colour(reads), labels[:variables], labels[variables:], count)
+
+
+def filled(pattern: Pattern) -> Pattern:
+    """Each term reads all of its part, in the parts where that takes few colours more."""
+    is_small = np.bincount(pattern.variable_parts, None, pattern.part_count) <= 1.5 * (
+        pattern.colours.max() + 1
+    )
+
+    def members(parts: Ints) -> Sparse:
+        return sparse.csr_array(
+            (is_small[parts], parts, np.arange(parts.size + 1)), (parts.size, is_small.size)
+        )
+
+    return pattern_of(pattern.reads + members(pattern.term_parts) @ members(pattern.variable_parts).T)
+
+
+def colour(reads: Sparse) -> Ints:
+    counts = np.diff(reads.indptr)
+    order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    return _colour_greedily(
+        reads.indptr.astype(np.int64), reads.indices.astype(np.int64), order, reads.shape[0]
+    )
+
+
+@kernel
+def _colour_greedily(starts: Ints, terms: Ints, order: Ints, term_count: int) -> Ints:
+    """Each round hands out 64 colours, so that those which a term has seen fit in one word."""
+    colours, first, waiting = np.full(starts.size - 1, -1), 0, order.size
+    while waiting:
+        seen = np.zeros(term_count, np.int64)
+        for variable in order:
+            if colours[variable] >= 0:
+                continue
+            own, taken, bit = terms[starts[variable] : starts[variable + 1]], 0, 0
+            for term in own:
+                taken |= seen[term]
+                if taken == -1:
+                    break
+            if taken != -1:
+                while taken >> bit & 1:
+                    bit += 1
+                colours[variable], waiting = first + bit, waiting - 1
+                for term in own:
+                    seen[term] |= 1 << bit
+        first += 64
+    return colours
+
+
+def entry_columns(matrix: Sparse) -> Ints:
+    """The column of each stored entry of a sparse array by columns."""
+    return np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+
+
+def changes_by_colour(
+    evaluator: Evaluator, base: Point, moved: Floats, reads: Sparse, colours: Ints
+) -> Sparse:
+    """How each variable's move changes the terms that read it, for one call a colour."""
+    colours = np.where(moved != base.x, colours, -1)
+    used, of_entry = np.unique(colours[colours >= 0]), colours[entry_columns(reads)]
+    order, changes = np.argsort(of_entry, kind="stable"), np.zeros(reads.nnz)
+    entries_of = np.split(order, np.searchsorted(of_entry[order], used))[1:]
+    vectors = each_vector(
+        evaluator, base, used.size, lambda rows: np.where(colours == used[rows, None], moved, base.x)
+    )
+    for entries, terms in zip(entries_of, vectors, strict=True):
+        rows = reads.indices[entries]
+        changes[entries] = change(terms[rows], base.terms[rows])
+    return sparse.csc_array((changes, reads.indices.copy(), reads.indptr.copy()), reads.shape)
+
+
+def changes_one_by_one(evaluator: Evaluator, base: Point, moved: Floats, least: Floats) -> Sparse:
+    """The same for a call a variable, which needs no pattern. Changes up to `least` are left out."""
+    variables, counts = np.flatnonzero(moved != base.x), np.zeros(base.x.size + 1, np.int64)
+    rows, changes = [np.empty(0, np.int64)], [np.empty(0)]
+    vectors = each_vector(
+        evaluator,
+        base,
+        variables.size,
+        lambda some: np.where(evaluator.everything == variables[some, None], moved, base.x),
+    )
+    for variable, terms in zip(variables, vectors, strict=True):
+        column = change(terms, base.terms)
+        rows.append(np.flatnonzero(np.abs(column) > least))
+        changes.append(column[rows[-1]])
+        counts[variable + 1] = rows[-1].size
+    shape = base.terms.size, base.x.size
+    return sparse.csc_array((np.concatenate(changes), np.concatenate(rows), np.cumsum(counts)), shape)
+
+
+def failed_columns(changes: Sparse) -> Flags:
+    return np.bincount(entry_columns(changes), np.isinf(changes.data), changes.shape[1]) > 0
+
+
+def with_columns_from(matrix: Sparse, other: Sparse, replaced: Flags) -> Sparse:
+    """`other` holds zeros outside the columns that it replaces."""
+    kept = matrix.copy()
+    kept.data[replaced[entry_columns(kept)]] = 0
+    return sparse.csc_array(kept + other)

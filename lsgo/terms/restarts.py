@@ -1,0 +1,99 @@
+"""The search for better minima of a fit. Every independent part has a start of its own in the same calls."""
+
+import itertools
+
+import numpy as np
+
+from lsgo.kernels.compiled import Floats
+from lsgo.terms.calls import Point, change, each_vector, point_at
+from lsgo.terms.descent import Tolerances, descend, is_exact, settle
+from lsgo.terms.fit import Fit
+from lsgo.terms.scatter import tolerance
+
+_STEPS = 5  # of the shortest descent
+_ROUGH = Tolerances(1e-4, 1e-8)
+_OWN_BASIN = 0.02  # of a variable's range
+
+
+def search_further(fit: Fit, best: Point, tolerances: Tolerances) -> None:
+    """Restart until every part fits exactly, or too few calls are left."""
+    is_solved, is_polished = is_exact(fit, best).all(), True
+    for round_number in itertools.count(1):
+        per_step = fit.calls_per_jacobian + 2
+        # Most descents are short, and each doubling of their length gets half as many rounds.
+        steps = _STEPS * min(16, (round_number & -round_number) // 2 or 1)
+        steps = min(steps, fit.evaluator.remaining // per_step - 4 * _STEPS)
+        if is_solved or steps < _STEPS:
+            if is_polished:
+                return
+            best, is_polished = settle(fit, best, tolerances), True
+            continue
+        samples = _STEPS * per_step if round_number % 3 else 1
+        start = _scan(fit, best, samples) if round_number % 3 == 2 else _sample(fit, best, samples)
+        found = descend(fit, point_at(fit.evaluator, start), _ROUGH, steps)
+        if (merged := _keep_better(fit, best, found)) is not best:
+            best, is_polished = settle(fit, merged, tolerances, _STEPS), False
+            is_solved = is_exact(fit, best).all()
+
+
+def _keep_better(fit: Fit, best: Point, found: Point) -> Point:
+    better = fit.costs(found.terms) < (1 - 1e-6) * fit.costs(best.terms)
+    if not better.any():
+        return best
+    expected = fit.pattern.mixed(better, found, best)
+    merged = point_at(fit.evaluator, expected.x)
+    allowed = 2 * tolerance(merged.terms, fit.scatter) + 1e-6 * np.abs(best.terms).mean()
+    wrong = np.abs(change(merged.terms, expected.terms)) > allowed
+    if wrong.any() and np.isfinite(merged.terms).any():  # the parts were not independent after all
+        fit.mend(merged, wrong, np.where(merged.x == best.x, found.x, best.x))
+    return min(best, merged, found, key=lambda point: fit.loss.costs(point.terms).sum())
+
+
+def _sample(fit: Fit, best: Point, count: int) -> Floats:
+    """For each part, the best of some random points."""
+    box, starts, least = fit.evaluator.box, best.x, np.full(fit.pattern.part_count, np.inf)
+    if count == 1:
+        return box.sample(fit.rng, 1)[0]
+    drawn: list[Floats] = []
+
+    def draw(rows: slice) -> Floats:
+        drawn.extend(points := box.sample(fit.rng, rows.stop - rows.start))
+        return points
+
+    for terms in each_vector(fit.evaluator, best, count, draw):
+        costs = fit.costs(terms)
+        starts, least = (
+            np.where((costs < least)[fit.pattern.variable_parts], drawn.pop(0), starts),
+            np.fmin(costs, least),
+        )
+    return starts
+
+
+def _scan(fit: Fit, best: Point, count: int) -> Floats:
+    """For each part, the best point with one variable moved to the deepest other dip along its range."""
+    box, pattern, rng = fit.evaluator.box, fit.pattern, fit.rng
+    chosen = np.full(pattern.part_count, -1)
+    shuffled = rng.permutation(box.free)
+    chosen[pattern.variable_parts[shuffled]] = shuffled
+    parts = np.flatnonzero(chosen >= 0)
+    variables = chosen[parts]
+    line = box.take(variables)
+    grid = line.at((np.arange(count)[:, None] + rng.random(parts.size)) / count)
+
+    def on_lines(rows: slice) -> Floats:
+        points = np.tile(best.x, (rows.stop - rows.start, 1))
+        points[:, variables] = grid[rows]
+        return points
+
+    costs = np.array([fit.costs(terms)[parts] for terms in each_vector(fit.evaluator, best, count, on_lines)])
+    walls = np.pad(costs, ((1, 1), (0, 0)), constant_values=np.inf)
+    is_far = np.abs(grid - best.x[variables]) > max(_OWN_BASIN, 1 / count) * line.width
+    is_dip = (costs <= walls[:-2]) & (costs <= walls[2:]) & is_far & np.isfinite(costs)
+    picks = np.where(
+        is_dip.any(axis=0),
+        np.where(is_dip, costs, np.inf).argmin(axis=0),
+        rng.integers(count, size=parts.size),
+    )
+    start = best.x.copy()
+    start[variables] = grid[picks, np.arange(parts.size)]
+    return start
