@@ -1,0 +1,1 @@
+"""The default method under constraints, against SLSQP and pycma."""
