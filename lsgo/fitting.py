@@ -13,7 +13,7 @@ from lsgo.evaluation.outputs import Output, Rule
 from lsgo.files import PathLike
 from lsgo.grouping.stage import label_of, undivided
 from lsgo.kernels.compiled import EPS, Floats
-from lsgo.problem import as_real
+from lsgo.problem import as_real, as_start
 from lsgo.run import Run
 from lsgo.terms.arguments import as_limits, as_loss, as_point, as_sparsity
 from lsgo.terms.descent import Tolerances
@@ -22,6 +22,7 @@ from lsgo.terms.losses import Loss
 from lsgo.terms.opening import finite_start, first_minimum
 from lsgo.terms.pattern import Pattern
 from lsgo.terms.restarts import search_further
+from lsgo.variables import Variables
 
 
 def least_squares(
@@ -56,7 +57,7 @@ def least_squares(
 
     Args:
         fun: `fun(x, *args)` returns a vector of residuals. With `vectorized`, shape (n, S) gives (m, S).
-        x0: the starting point.
+        x0: the starting point. A dict or a Series also names the variables; `fun` still gets an array.
         bounds: `(lower, upper)`, each a number or one for each variable, or a `scipy.optimize.Bounds`.
         loss, f_scale: as in SciPy: "linear", "soft_l1", "huber", "cauchy", "arctan" or a function, and the
             size of residual at which it departs from the square.
@@ -74,15 +75,16 @@ def least_squares(
         `grad`, `optimality`, `active_mask`, and `nfev`, `success`, `message`, `decomposition` and the rest as
         from `minimize`.
     """
-    start = as_point(x0)
+    start, names = as_point(x0)
     box, known = as_limits(bounds, start.size), as_sparsity(jac_sparsity, start.size)
     penalty = as_loss(loss, f_scale)
     tolerances = Tolerances(max(as_real("ftol", ftol, 0), EPS), max(as_real("xtol", xtol, 0), EPS))
+    variables = Variables.unchanged(box, as_start(start, box))
+    variables.names = names
     run = Run(
         fun,
-        box,
+        variables,
         args=args,
-        x0=start,
         maxfev=100 * start.size * (start.size + 1) + 1000 if maxfev is None else maxfev,
         maxtime=maxtime,
         target=target,

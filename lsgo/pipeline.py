@@ -60,6 +60,7 @@ def minimize(
     log: Any = None,
     tol: float | None = None,
     atol: float | None = None,
+    terms: bool = False,
 ) -> OptimizeResult:
     """Minimise a function of many variables, without a gradient.
 
@@ -97,6 +98,8 @@ def minimize(
         log: the variables that are searched on a log scale, given in the same way.
         tol, atol: the relative and the absolute fall in value that count as gain. A run ends once nothing
             gains if either is given, or if none of `maxfev`, `maxtime` and `target` is.
+        terms: `fun` returns a vector, and its sum is minimised. With `vectorized`, it returns shape (m, S).
+            The default method then finds which term reads which variable, and uses that.
 
     Returns:
         `x`, `fun`, `names`, `nfev`, `nfail`, `success`, `message`, `decomposition`, and `history`, whose
@@ -106,7 +109,7 @@ def minimize(
     variables = as_variables(bounds, x0, integrality, log)
     box = variables.box
     optimiser, options = _optimiser(method, options)
-    grouping = optimiser.grouping if grouping is None else grouping
+    grouping = _for_terms(optimiser.grouping if grouping is None else grouping, terms)
     grouping = variables.inward(grouping) if isinstance(grouping, Decomposition) else grouping
     gain = _gain(tol, atol, has_limit=any(each is not None for each in (maxfev, maxtime, target)))
     group, description = grouping_stage(
@@ -128,6 +131,8 @@ def minimize(
         call_timeout=call_timeout,
         catch=catch,
         seed=seed,
+        output=Output(vector=bool(terms)),
+        rule=SUM if terms else None,
     )
 
     def stages(generator: np.random.Generator) -> None:

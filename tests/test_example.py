@@ -7,3 +7,11 @@ def test_the_heating_example_saves_money(capsys):
     runpy.run_path(str(Path(__file__).parents[1] / "docs" / "heating.py"), run_name="__main__")
     steady, planned = map(float, re.findall(r"\d+\.\d+", capsys.readouterr().out)[:2])
     assert planned < 0.7 * steady
+
+
+def test_the_calibration_example_is_right_within_its_error_bars():
+    example = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "calibration.py"))
+    deviations = (example["result"].x - example["truth"]) / example["variances"] ** 0.5
+    assert 0.7 < deviations.std() < 1.3
+    assert abs(deviations).max() < 5
+    assert example["result"].nfev < 200

@@ -216,6 +216,14 @@ def test_a_program_prints_its_residuals():
     assert result.x == pytest.approx([1, 6])
 
 
+def test_a_dict_names_the_variables_for_a_template(tmp_path):
+    (tmp_path / "deck").write_text("{rate} {level}")
+    script = "import sys; a, b = map(float, open(sys.argv[1]).read().split()); print(a - 1, b - 6)"
+    program = lsgo.Command([sys.executable, "-S", "-c", script], template=tmp_path / "deck")
+    result = lsgo.least_squares(program, {"level": 2, "rate": 2}, rng=1)
+    assert dict(zip(result.names, result.x, strict=True)) == pytest.approx({"level": 6, "rate": 1})
+
+
 def test_an_interrupted_run_resumes_to_the_same_end(tmp_path):
     common = {"x0": np.full(30, 5.0), "bounds": (0.5, 10), "maxfev": 500, "rng": 1}
     fun = Logged(lambda x: tones(x) + 0.1)

@@ -9,6 +9,7 @@ from lsgo.benchmarks import SUITES
 from lsgo.cli.loading import names_own_function
 from lsgo.grouping import METHODS
 from lsgo.study.experiment import PAPER_METHODS
+from lsgo.terms.losses import LOSSES
 from lsgo.version import __version__
 
 _FUNCTION = "f1 to f21, cec2010-f1 to -f20, cec2013-f1 to -f15, module:function or file.py:function"
@@ -71,6 +72,7 @@ def _add_single_run(parser: argparse.ArgumentParser) -> None:
         help="go on after this exception; alone, after a program's or a worker's failure",
     )
     parser.add_argument("--vectorized", action="store_true", help="the function takes shape (n, S)")
+    parser.add_argument("--terms", action="store_true", help="it gives a vector, whose sum is the objective")
     parser.add_argument("--checkpoint", metavar="FILE", help="keep the run here; the same command resumes it")
     parser.add_argument(
         "--set",
@@ -93,6 +95,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_single_run(run)
     run.add_argument("--method", default="auto", help="auto or decc")
     run.add_argument("--grouping", help=f"{groupings}, or a saved decomposition's .json")
+    run.add_argument("--residuals", action="store_true", help="it gives residuals: a least-squares fit")
+    run.add_argument("--loss", choices=[*LOSSES], help="of the residuals (linear)")
+    run.add_argument("--f-scale", type=float, help="the residual beyond which the loss is robust (1)")
     run.add_argument("--target", type=float, help="stop at this value")
     run.add_argument("--save", metavar="FILE", help="write the best point, one number to a line")
 

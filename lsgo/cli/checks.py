@@ -28,6 +28,8 @@ def check(arguments: Namespace) -> None:
         raise ValueError(f"--workers must be at least 1, or -1 for all cores, not {workers}")
     if "program" in given:
         _check_program(arguments)
+    if "residuals" in given:
+        _check_residuals(arguments)
     _check_outputs(arguments)
     if "plot" in given:
         _check_picture(given["plot"])
@@ -50,6 +52,17 @@ def _check_program(arguments: Namespace) -> None:
             raise ValueError(
                 f"--{flag} is for a program: put -- and the program last, in place of the function"
             )
+
+
+def _check_residuals(arguments: Namespace) -> None:
+    if not arguments.residuals:
+        if arguments.loss or arguments.f_scale is not None:
+            raise ValueError("--loss and --f-scale are for a least-squares fit: add --residuals")
+        return
+    given = {name: getattr(arguments, name) for name in ("terms", "grouping", "set")}
+    for flag, value in (given | {"method": arguments.method != "auto"}).items():
+        if value:
+            raise ValueError(f"--{flag} does not go with --residuals: leave one of them out")
 
 
 def _check_outputs(arguments: Namespace) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 
 from lsgo import study
 from lsgo.cli.bounds_file import Variables
+from lsgo.cli.fitting import fit
 from lsgo.cli.loading import load_exception, load_function, names_own_function
 from lsgo.cli.point_file import write_point
 from lsgo.cli.posing import pose
@@ -31,20 +32,26 @@ def run(arguments: Namespace) -> int:
             stages = {name: stage_named(getattr(arguments, name)) for name in ("grouping", "method")}
             function, variables = pose(arguments)
             names, began = variables.names, time.perf_counter()
-            result = minimize(
-                function,
-                grouping_options=dict(arguments.set),
-                target=arguments.target,
-                **stages,
-                **_shared_keywords(arguments, function, variables),
-            )
+            shared = _shared_keywords(arguments, function, variables)
+            if arguments.residuals:
+                result = fit(function, variables, arguments, shared)
+            else:
+                options = dict(arguments.set)
+                result = minimize(
+                    function, grouping_options=options, target=arguments.target, **stages, **shared
+                )
     except BaseException as error:
         if rescued := getattr(error, "lsgo_result", None):
             with suppress(BrokenPipeError):
                 _deliver(rescued, names, math.nan, arguments)
         raise
     _deliver(result, names, time.perf_counter() - began, arguments)
-    return 0 if math.isfinite(result.fun) else 1
+    return 0 if math.isfinite(_value(result)) else 1
+
+
+def _value(result: Any) -> float:
+    """A fit's `fun` is its residuals."""
+    return result.get("cost", result.fun)
 
 
 def _users_prints(arguments: Namespace) -> AbstractContextManager[None]:
@@ -53,7 +60,7 @@ def _users_prints(arguments: Namespace) -> AbstractContextManager[None]:
 
 def _shared_keywords(arguments: Namespace, function: Any, variables: Variables) -> dict[str, Any]:
     flags = ("maxfev", "maxtime", "call_timeout", "vectorized", "workers", "progress", "checkpoint")
-    keywords = {name: getattr(arguments, name) for name in flags}
+    keywords = {name: getattr(arguments, name) for name in (*flags, "terms")}
     keywords["catch"] = tuple(load_exception(name, function) for name in arguments.catch)
     return keywords | {"rng": arguments.seed, "bounds": variables.bounds, "x0": variables.start}
 
@@ -65,6 +72,8 @@ def _deliver(result: Any, names: Sequence[str] | None, seconds: float, arguments
     finally:
         if arguments.json:
             content = {name: result[name] for name in ("fun", "nfev", "nfail", "success", "message")}
+            if "cost" in result:
+                content |= {"fun": result.fun.tolist(), "cost": result.cost}
             content |= {"seconds": seconds, "x": result.x.tolist(), "names": names}
             _show_json(content | {"decomposition": result.decomposition and result.decomposition.to_dict()})
         else:
@@ -74,7 +83,7 @@ def _deliver(result: Any, names: Sequence[str] | None, seconds: float, arguments
 def _summary(result: Any, names: Sequence[str] | None, seconds: float) -> str:
     lines = [
         f"groups       {result.decomposition}",
-        f"best value   {result.fun:.10g}",
+        f"best value   {_value(result):.10g}",
         f"evaluations  {result.nfev:,}" + f", of which {result.nfail:,} failed" * bool(result.nfail),
     ]
     if math.isfinite(seconds):
@@ -105,7 +114,8 @@ def find_groups(arguments: Namespace) -> None:
         if arguments.save:
             found.save(arguments.save)
         if arguments.plot:
-            study.plots.structure(found, names).savefig(arguments.plot)
+            draw = study.plots.structure if found.pattern is None else study.plots.pattern
+            draw(found, names).savefig(arguments.plot)
     finally:
         if arguments.json:
             _show_json(found.to_dict() | scores | ({"names": names} if names else {}))

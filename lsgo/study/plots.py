@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from lsgo.decomposition import Decomposition
 from lsgo.evaluation.backends import Objective, local_backend
@@ -104,6 +106,35 @@ def structure(found: Decomposition, names: Sequence[str] | None = None) -> Any:
             axes.set_xticks(range(found.n), shown, rotation=90, fontsize="x-small")
             axes.set_yticks(range(found.n), shown, fontsize="x-small")
     figure.suptitle(f"{_literal(repr(found))}\nblue: same group; orange: direct link", fontsize="medium")
+    return figure
+
+
+def pattern(found: Decomposition, names: Sequence[str] | None = None) -> Any:
+    """Which term reads which variable: in the given order, and sorted to show the parts and the bands."""
+    if found.pattern is None:
+        raise ValueError("this decomposition has no pattern: pass terms=True, or draw it with structure")
+    reads, figure = sparse.coo_array(found.pattern), new_figure(9, 5.2)
+    count, n = reads.shape
+    graph = sparse.block_array([[None, reads], [reads.T, None]], format="csr")
+    places = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+    by_part = np.lexsort([places[count:], found.labels])
+    first_read = np.full(count, n)
+    np.minimum.at(first_read, reads.row, np.argsort(by_part)[reads.col])
+    orders = {
+        "as given": (np.arange(count), np.arange(n)),
+        "sorted": (np.argsort(first_read, kind="stable"), by_part),
+    }
+    for axes, (title, (terms, variables)) in zip(figure.subplots(1, 2), orders.items(), strict=True):
+        cells = np.zeros((min(count, 400), min(n, 400)))  # at least a pixel each
+        rows, columns = np.argsort(terms)[reads.row], np.argsort(variables)[reads.col]
+        cells[rows * len(cells) // count, columns * cells.shape[1] // n] = 1
+        extent = (-0.5, n - 0.5, count - 0.5, -0.5)
+        axes.imshow(cells, cmap="Blues", vmin=0, vmax=1.2, extent=extent, aspect="auto")
+        axes.set(title=title, xlabel="variable", ylabel="term")
+        if names and n <= 40:
+            shown = [_literal(str(names[k])) for k in variables]
+            axes.set_xticks(range(n), shown, rotation=90, fontsize="x-small")
+    figure.suptitle(_literal(repr(found)), fontsize="medium")
     return figure
 
 

@@ -11,14 +11,18 @@ from lsgo.terms.losses import LOSSES, Loss
 from lsgo.terms.pattern import Sparse
 
 
-def as_point(x0: Any) -> Floats:
+def as_point(x0: Any) -> tuple[Floats, list[str] | None]:
+    """The start, and the variables' names if it is a dict or a Series by name."""
+    names = None
+    if hasattr(x0, "keys") and all(isinstance(name, str) for name in list(x0.keys())):
+        names, x0 = list(x0.keys()), [value for _, value in x0.items()]
     try:
         point = np.empty(0) if np.iscomplexobj(x0) else np.array(x0, np.float64, ndmin=1)
     except (TypeError, ValueError):
         point = np.empty(0)
     if point.ndim != 1 or not point.size or not np.isfinite(point).all():
         raise ValueError(f"x0 must be one finite real number for each variable, not {x0!r:.60}")
-    return point
+    return point, names
 
 
 def as_limits(bounds: Any, size: int) -> Box:

@@ -1,0 +1,33 @@
+"""`lsgo run --residuals`: from the keywords of `minimize` to those of `least_squares`."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from lsgo.cli.bounds_file import Variables
+from lsgo.fitting import least_squares
+
+_POSING = ("bounds", "x0", "integrality", "log", "terms")
+
+
+def fit(function: Any, variables: Variables, arguments: Namespace, shared: dict[str, Any]) -> OptimizeResult:
+    """Without a start, the fit begins at the centre of the box."""
+    if np.any(variables.integer) or np.any(variables.log):
+        raise ValueError(
+            "--residuals takes no integer or log variables: return their squares, and use --terms"
+        )
+    lower, upper = np.transpose(variables.bounds)
+    if variables.start is None and not np.isfinite(variables.bounds).all():
+        raise ValueError("--residuals needs a start where a bound is missing: give --x0")
+    start = lower / 2 + upper / 2 if variables.start is None else variables.start
+    return least_squares(
+        function,
+        dict(zip(variables.names, start, strict=True)) if variables.names else start,
+        (lower, upper),
+        loss=arguments.loss or "linear",
+        f_scale=1.0 if arguments.f_scale is None else arguments.f_scale,
+        target=arguments.target,
+        **{name: value for name, value in shared.items() if name not in _POSING},
+    )
