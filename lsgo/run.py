@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeResult
 
 from lsgo.decomposition import Decomposition
 from lsgo.evaluation import interrupts
-from lsgo.evaluation.backends import Backend, Objective, interruptible
+from lsgo.evaluation.backends import FAR_OFF, Backend, Objective, interruptible
 from lsgo.evaluation.callback import as_listener, asks_to_stop
 from lsgo.evaluation.checkpoint import Checkpoint, Diverged
 from lsgo.evaluation.desk import Desk
@@ -121,7 +121,9 @@ class Run:
 
     @interrupts.sheltered
     def _execute(self, stages: Callable[[np.random.Generator], Any], settings: dict[str, Any]) -> None:
-        deadline = time.monotonic() + self._maxtime
+        deadline, has_bar = time.monotonic() + self._maxtime, wants_bar(self._progress)
+        if has_bar or self._path:
+            deadline = min(deadline, FAR_OFF)
         with ExitStack() as stack:
             backend = stack.enter_context(
                 open_backend(self._objective, self._workers, deadline, self._call_timeout)
@@ -146,7 +148,7 @@ class Run:
             )
             if self._listener:
                 evaluator.should_stop = self._callback_stops
-            if wants_bar(self._progress):
+            if has_bar:
                 total = None if self._maxfev == UNLIMITED else self._maxfev
                 stack.enter_context(progress_bar(evaluator, total))
             stack.callback(self.save)

@@ -7,6 +7,7 @@ After the deadline a backend starts no more calls, though it always answers one 
 
 import functools
 import math
+import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -34,6 +35,8 @@ from lsgo.kernels.compiled import Floats, Ints, aligned
 Backend = Callable[[Floats, Ints, Floats], Iterator[Floats | Piece]]
 
 PIECE_SECONDS = 0.1
+FAR_OFF = sys.float_info.max
+"""A deadline that never comes, but makes a backend yield on time, for a checkpoint or a progress bar."""
 _CACHED_FLOATS = 2**16
 
 
@@ -80,8 +83,15 @@ _Call = Callable[[int, Floats, Ints, Floats], Floats | Piece]
 
 
 def _in_calls(call: _Call, most_rows: Callable[[int], int], objective: Objective, deadline: float) -> Backend:
+    size = 0
+
     def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Floats | Piece]:
-        waiting = chunks(len(block), most_rows(context.size))[::-1]
+        nonlocal size
+        size = size or most_rows(context.size)
+        if len(block) <= size and not objective.catch:
+            yield call(0, context, indices, block)
+            return
+        waiting = chunks(len(block), size)[::-1]
         while waiting:
             rows = waiting.pop()
             try:
@@ -118,9 +128,12 @@ def _block_method(objective: Objective, deadline: float) -> Backend:
         return as_values(interruptible(method, context, shared, block, *args), len(block))
 
     in_calls = _in_calls(call, lambda n: 128, objective, deadline)
+    is_direct = only_reads and not objective.catch
 
     def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Floats | Piece]:
-        if len(indices) == 1 and not objective.catch:
+        if is_direct and len(indices) == 1:
+            yield as_values(interruptible(method, context, indices[0], block, *args), len(block))
+        elif len(indices) == 1 and not objective.catch:
             yield call(0, context, indices, block)
         else:
             yield from in_calls(context, indices, block)
@@ -150,46 +163,47 @@ def parts_at(objective: Objective, x: Floats, count: int | None) -> list[Floats]
     return parts + [as_rows(each(x.copy("K")), count, "a constraint") for each in output.constraints]
 
 
-Loop = Callable[[Floats, Ints, Floats, Floats, Ints, float], None]
+Loop = Callable[[Floats, Ints, Floats, Floats, Ints, float], int]
 """`loop(context, indices, block, out, done, until)` fills `out`, or stops between calls once it is late.
 
-Even if it raises, `done[0]` says how far it came.
+It returns how many rows it did. If it raises, `done[0]` says how far it came.
 """
 
 
 def paced(loop: Loop, deadline: float, catch: Catch = ()) -> Backend:
-    """Run a loop in pieces of about a tenth of a second, small enough to stay in the cache."""
-    size, done = 16, np.zeros(1, np.int64)
+    """Run a loop in pieces that stay in the cache and, given a deadline, take about a tenth of a second."""
+    is_timed, done = deadline < math.inf, np.zeros(1, np.int64)
+    size = most = 0
 
     def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Floats | Piece]:
-        nonlocal size
-        start, count = 0, len(block)
+        nonlocal size, most
+        if not most:
+            most = max(1, _CACHED_FLOATS // context.size)
+            size = min(16, most) if is_timed else most
+        start, count, until = 0, len(block), math.inf
         while start < count:
-            whole = size >= count and not start
             columns, rows = indices, block
-            if not whole:
+            if start or size < count:
                 columns, rows = take_rows(indices, block, slice(start, start + size))
-            values, done[0], began = np.empty(len(rows)), 0, time.monotonic()
-            until = began + PIECE_SECONDS
+            values = np.empty(len(rows))
+            if is_timed:
+                until = min((began := time.monotonic()) + PIECE_SECONDS, deadline)
             try:
-                loop(context, columns, rows, values, done, until if until < deadline else deadline)
+                made = loop(context, columns, rows, values, done, until)
             except BaseException as error:
-                yield values[: done[0]]
+                yield values[: (made := int(done[0]))]
                 if not is_caught(error, catch):
                     raise
-                start += int(done[0]) + 1
-                yield failed(start - 1, error)
-                ended = time.monotonic()
+                piece: Floats | Piece = failed(start + made, error)
+                made += 1
             else:
+                piece = values if made == len(values) else values[:made]
+            start += made
+            if is_timed:
                 ended = time.monotonic()
-                if done[0] < len(values):
-                    values = values[: done[0]]
-                start += len(values)
-                if not whole or ended > until:
-                    affordable = int(len(values) * PIECE_SECONDS / (ended - began + 1e-9))
-                    size = max(1, min(2 * size, affordable, _CACHED_FLOATS // context.size))
-                yield values
-            if ended > deadline:
+                size = max(1, min(2 * size, int(made * PIECE_SECONDS / (ended - began + 1e-9)), most))
+            yield piece
+            if is_timed and ended > deadline:
                 return
 
     return answer
@@ -197,23 +211,27 @@ def paced(loop: Loop, deadline: float, catch: Catch = ()) -> Backend:
 
 def _python_loop(
     objective: Objective, context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, until: float
-) -> None:
+) -> int:
     values: list[float] = []
     try:
         _call_each(objective.fun, objective.args, as_points(context, indices, block), values, until)
+    except BaseException:
+        done[0] = len(values)
+        raise
     finally:
-        out[: len(values)], done[0] = values, len(values)
+        out[: len(values)] = values
+    return len(values)
 
 
 @interrupts.exposed
 def _call_each(fun: Any, args: tuple[Any, ...], points: Floats, values: list[float], until: float) -> None:
     if interrupts.pending:
         interrupts.hear()
-    now = time.monotonic
+    now = time.monotonic if until < math.inf else None
     for point in points:
         value = fun(point, *args) if args else fun(point)
         values.append(value if isinstance(value, float) else as_value(value))
-        if now() > until:
+        if now and now() > until:
             return
 
 
@@ -221,14 +239,15 @@ def _compiled_loop(objective: Objective, releases_gil: bool) -> Loop:
     """Python makes the first call, which checks the result; a compiled loop makes the rest if it can."""
     compiled, point = None, None
 
-    def loop(context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, until: float) -> None:
+    def loop(context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, until: float) -> int:
         nonlocal compiled, point
         if compiled:
-            compiled(context, indices, block, out, done, point, objective.args)
-            return
-        _python_loop(objective, context, indices, block, out, done, -math.inf if point is None else until)
-        if point is None:
-            point = aligned(context)
-            compiled = compile_loop_around(objective.fun, objective.args, releases_gil)
+            return compiled(context, indices, block, out, done, point, objective.args)
+        if point is not None:
+            return _python_loop(objective, context, indices, block, out, done, until)
+        _python_loop(objective, context, indices, block, out, done, -math.inf)
+        point, done[0] = aligned(context), 1
+        compiled = compile_loop_around(objective.fun, objective.args, releases_gil)
+        return 1
 
     return loop

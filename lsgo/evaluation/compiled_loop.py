@@ -37,13 +37,14 @@ def _loop_around(fun: Any, releases_gil: bool) -> Any:
     @njit(nogil=releases_gil)
     def loop(
         context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, point: Floats, args: Any
-    ) -> None:
+    ) -> int:
         run, began = is_a_run(indices), _second(0)
         for row in range(block.shape[0]):
+            done[0] = row
             write_point(context, indices, block, row, run, point)
             out[row] = fun(point, *args)
-            done[0] = row + 1
             if _second(0) != began:  # the calls may have turned slow
-                break
+                return row + 1
+        return block.shape[0]
 
     return loop

@@ -229,7 +229,7 @@ class Evaluator:
             self.ending = Ending.CALLBACK
         elif self.best_value <= self._target:
             self.ending = Ending.TARGET
-        elif done > replayed and time.monotonic() > self._deadline:
+        elif self._deadline < math.inf and done > replayed and time.monotonic() > self._deadline:
             self.ending = Ending.TIME
         elif done < count:
             self.ending = Ending.BUDGET

@@ -43,7 +43,7 @@ def as_catch(catch: Any) -> Catch:
 
 def is_caught(error: BaseException, catch: Catch) -> bool:
     """Whether this exception only marks its point as failed."""
-    return isinstance(error, (CallTimeout, *catch)) and not isinstance(error, OutputError)
+    return isinstance(error, catch) and not isinstance(error, OutputError)
 
 
 class FairTry:

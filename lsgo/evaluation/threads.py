@@ -13,7 +13,7 @@ import numba
 from numba.extending import is_jitted
 
 from lsgo.evaluation import interrupts
-from lsgo.evaluation.backends import PIECE_SECONDS, Backend, Objective, as_pieces, local_backend
+from lsgo.evaluation.backends import FAR_OFF, PIECE_SECONDS, Backend, Objective, as_pieces, local_backend
 from lsgo.evaluation.blocks import take_rows
 from lsgo.evaluation.outputs import Piece
 from lsgo.kernels.compiled import Floats, Ints
@@ -71,7 +71,7 @@ def _numba_runs_threads() -> bool:
 @contextmanager
 def threaded(copies: list[Objective], deadline: float, processes: Backend) -> Iterator[Backend]:
     """Each round shares rows out evenly among this thread and its helpers. Slow calls go to `processes`."""
-    own, *others = (local_backend(each, math.inf, releases_gil=True) for each in copies)
+    own, *others = (local_backend(each, FAR_OFF, releases_gil=True) for each in copies)
     orders = [queue.SimpleQueue[Any]() for _ in others]
     outcomes = queue.SimpleQueue[_Outcome]()
     row_seconds, rounds, is_slow, is_alone = math.inf, 0, False, False

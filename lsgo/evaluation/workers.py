@@ -10,6 +10,7 @@ from typing import Any
 from lsgo.evaluation.backends import Backend, Objective, local_backend
 from lsgo.evaluation.desk import Desk
 from lsgo.evaluation.executors import dask_crew, executor_crew, pool_crew
+from lsgo.evaluation.failures import CallTimeout
 from lsgo.evaluation.mapped import mapped
 from lsgo.evaluation.pooled import pooled
 from lsgo.evaluation.process_tree import leave_with_parent, thread_limits
@@ -39,6 +40,8 @@ def open_backend(
     if isinstance(workers, Desk):
         yield workers.backend(objective, deadline)
         return
+    if call_timeout < math.inf:
+        objective = objective._replace(catch=(*objective.catch, CallTimeout))
     ends_its_own_calls = hasattr(objective.fun, "with_timeout") and not objective.output.constraints
     if call_timeout < math.inf and ends_its_own_calls:
         objective, call_timeout = objective._replace(fun=objective.fun.with_timeout(call_timeout)), math.inf  # type: ignore[attr-defined]
