@@ -57,9 +57,13 @@ def solve(problem: Problem, keep_feasible: bool = False, **keywords: Any) -> Any
 
     constraints: list[Any] = []
     if linear:
-        constraints += [LinearConstraint(problem.matrix, problem.low[:linear], problem.high[:linear], keep_feasible)]
+        constraints += [
+            LinearConstraint(problem.matrix, problem.low[:linear], problem.high[:linear], keep_feasible)
+        ]
     if linear < problem.low.size:
-        constraints += [NonlinearConstraint(lambda x: last[0][1:], problem.low[linear:], problem.high[linear:])]
+        constraints += [
+            NonlinearConstraint(lambda x: last[0][1:], problem.low[linear:], problem.high[linear:])
+        ]
     bounds = Bounds(problem.lower, problem.upper)
     return lsgo.minimize(fun, bounds, x0=problem.x0, constraints=constraints, vectorized=True, **keywords)
 
@@ -82,9 +86,11 @@ def main() -> None:
         result = solve(problem, maxfev=budget, target=target, rng=arguments.seed, progress=False)
         verdicts[kind].append(result.maxcv <= 1e-6 and result.fun <= mark)
         print(
-            f"{name:20} n={problem.x0.size:<4} {'yes' if verdicts[kind][-1] else 'NO ':3} lsgo {result.fun:<13.8g}",
+            f"{name:20} n={problem.x0.size:<4} {'yes' if verdicts[kind][-1] else 'NO ':3}",
+            f"lsgo {result.fun:<13.8g}",
             *(f"{rival} {value:<13.8g}" for rival, value in theirs.items()),
-            f"maxcv {result.maxcv:.0e}, {result.nfev / problem.x0.size:.0f}·n, {time.process_time() - began:.1f} s",
+            f"maxcv {result.maxcv:.0e}, {result.nfev / problem.x0.size:.0f}·n,",
+            f"{time.process_time() - began:.1f} s",
             f"{result.fun / problem.bound - 1:.3%} over the bound" if np.isfinite(problem.bound) else "",
             flush=True,
         )

@@ -1,4 +1,4 @@
-"""SLSQP and pycma, with restarts. As for lsgo, a point is one evaluation, and the best feasible one counts."""
+"""SLSQP and pycma, with restarts. A point is one evaluation, and the best feasible one counts."""
 
 import warnings
 from contextlib import suppress
@@ -33,7 +33,9 @@ def _descend(meter: _Meter, start: Floats, weight: float = 1.0) -> float:
 
     def at(x: Floats) -> Floats:
         if known.get("x") != x.tobytes():
-            known.update(x=x.tobytes(), row=meter(np.clip(x, problem.lower, problem.upper)[None])[0], slopes=None)
+            known.update(
+                x=x.tobytes(), row=meter(np.clip(x, problem.lower, problem.upper)[None])[0], slopes=None
+            )
         return known["row"]
 
     def slopes(x: Floats) -> Floats:
@@ -73,7 +75,9 @@ def _descend(meter: _Meter, start: Floats, weight: float = 1.0) -> float:
 
 def _new_start(problem: Problem, rng: np.random.Generator) -> Floats:
     reach = np.where(np.isfinite(problem.upper - problem.lower), np.inf, np.maximum(1, np.abs(problem.x0)))
-    return rng.uniform(np.maximum(problem.lower, problem.x0 - reach), np.minimum(problem.upper, problem.x0 + reach))
+    return rng.uniform(
+        np.maximum(problem.lower, problem.x0 - reach), np.minimum(problem.upper, problem.x0 + reach)
+    )
 
 
 def slsqp(problem: Problem, budget: int, seed: int) -> float:
@@ -88,7 +92,7 @@ def slsqp(problem: Problem, budget: int, seed: int) -> float:
 
 
 def pycma(problem: Problem, budget: int, seed: int) -> float:
-    """With its augmented Lagrangian. Samples never meet an equality, so SLSQP makes each run's end feasible."""
+    """With its augmented Lagrangian. Samples never meet an equality, so SLSQP repairs each run's end."""
     import cma
 
     meter, rng, start = _Meter(problem, budget), np.random.default_rng(seed), problem.x0

@@ -11,7 +11,9 @@ from lsgo.kernels.compiled import Floats
 from perf.constrained.problem import Problem
 
 
-def _problem(functions: list[Callable[..., Any]], box: Any, n: int, matrix: Any, low: Any, high: Any) -> Problem:
+def _problem(
+    functions: list[Callable[..., Any]], box: Any, n: int, matrix: Any, low: Any, high: Any
+) -> Problem:
     lower, upper = (np.broadcast_to(np.array(each, float), n) for each in box)
     x0 = np.random.default_rng(n).uniform(lower, upper)
     limits = (np.array(each, float) for each in (low, high))
@@ -37,7 +39,9 @@ def dispatch(n: int, seed: int, has_losses: bool = False) -> Problem:
     grid = np.vstack([np.linspace(lower, upper, 2000), valves])
     cost, power = costs(grid), delivered(grid)
     dual = minimize_scalar(
-        lambda price: -(cost - price * power).min(axis=0).sum() - price * demand, bounds=(0, 50), method="bounded"
+        lambda price: -(cost - price * power).min(axis=0).sum() - price * demand,
+        bounds=(0, 50),
+        method="bounded",
     )
     functions = [lambda x: costs(x).sum(axis=1), lambda x: delivered(x).sum(axis=1)][: 1 + has_losses]
     matrix = np.ones((1 - has_losses, n))
@@ -57,11 +61,13 @@ def _rotation(n: int) -> Floats:
 
 
 def rastrigin_sum(n: int = 100) -> Problem:
-    return _problem([lambda x, shift=_shift(n): _ripples(x - shift)], (-5, 5), n, np.ones(n), [60], [60])
+    shift = _shift(n)
+    return _problem([lambda x: _ripples(x - shift)], (-5, 5), n, np.ones(n), [60], [60])
 
 
 def rastrigin_ball(n: int = 60) -> Problem:
-    functions = [lambda x, shift=_shift(n): _ripples(x - shift), lambda x: np.sum(x * x, axis=1)]
+    shift = _shift(n)
+    functions = [lambda x: _ripples(x - shift), lambda x: np.sum(x * x, axis=1)]
     return _problem(functions, (-5, 5), n, [], [-np.inf], [n / 2])
 
 
@@ -83,7 +89,9 @@ def schwefel_budgets(n: int = 80) -> Problem:
 
 
 def ackley_shell(n: int = 50) -> Problem:
-    def ackley(x: Floats, shift: Floats = 5 * _shift(n)) -> Floats:  # noqa: B008
+    shift = 5 * _shift(n)
+
+    def ackley(x: Floats) -> Floats:
         trend, ripple = np.sqrt(np.mean((x - shift) ** 2, 1)), np.mean(np.cos(2 * np.pi * (x - shift)), 1)
         return 20 + np.e - 20 * np.exp(-0.2 * trend) - np.exp(ripple)
 

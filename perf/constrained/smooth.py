@@ -17,8 +17,8 @@ def _hager(points: int) -> dict[str, int]:
 
 
 SIZES: dict[str, dict[str, Any]] = {
-    **{name: {} for name in "DECONVC DUAL1 DUAL2 DUAL3 GOFFIN HAIFAM MSS1".split()},
-    **{name: {} for name in "TRO11X3 TRO4X4 TRO5X5".split()},
+    **{name: {} for name in ["DECONVC", "DUAL1", "DUAL2", "DUAL3", "GOFFIN", "HAIFAM", "MSS1"]},
+    **{name: {} for name in ["TRO11X3", "TRO4X4", "TRO5X5"]},
     **{f"LUKVL{kind}{k}": {"n": n} for kind in "EI" for k, n in ((1, 100), (3, 60), (7, 150), (10, 100))},
     **{f"LUKVL{kind}{k}": {"n": n} for kind in "EI" for k, n in ((6, 99), (11, 98), (13, 98), (16, 97))},
     "ALJAZZAF": {"n": 100, "n1": 50},
@@ -51,10 +51,14 @@ def build(name: str) -> Problem:
 
     model = getattr(cutest, name)(**SIZES[name])
     x0 = np.array(model.y0, np.float64)
-    lower, upper = (np.broadcast_to(np.array(each, float), x0.shape) for each in model.bounds or (-np.inf, np.inf))
+    lower, upper = (
+        np.broadcast_to(np.array(each, float), x0.shape) for each in model.bounds or (-np.inf, np.inf)
+    )
     x0 = np.clip(x0, lower, upper)
     equalities = sum(leaf.size for leaf in jax.tree.leaves(jax.eval_shape(model.constraint, x0)[0]))
-    compiled = jax.jit(jax.vmap(lambda x: ravel_pytree((model.objective(x, model.args), model.constraint(x)))[0]))
+    compiled = jax.jit(
+        jax.vmap(lambda x: ravel_pytree((model.objective(x, model.args), model.constraint(x)))[0])
+    )
 
     def rows(points: Floats) -> Floats:
         """In blocks of one size, so that JAX compiles once."""
@@ -68,4 +72,6 @@ def build(name: str) -> Problem:
     low = np.append(matrix @ x0 - rows(x0[None])[0, 1:][is_linear], np.zeros(np.sum(~is_linear)))
     is_equality = np.argsort(~is_linear, kind="stable") < equalities
     kept = np.append(True, ~is_linear)
-    return Problem(lambda x: rows(x)[:, kept], lower, upper, x0, matrix, low, np.where(is_equality, low, np.inf))
+    return Problem(
+        lambda x: rows(x)[:, kept], lower, upper, x0, matrix, low, np.where(is_equality, low, np.inf)
+    )
