@@ -2,6 +2,8 @@ import re
 import runpy
 from pathlib import Path
 
+import pytest
+
 
 def test_the_heating_example_saves_money(capsys):
     runpy.run_path(str(Path(__file__).parents[1] / "docs" / "heating.py"), run_name="__main__")
@@ -15,3 +17,11 @@ def test_the_calibration_example_is_right_within_its_error_bars():
     assert 0.7 < deviations.std() < 1.3
     assert abs(deviations).max() < 5
     assert example["result"].nfev < 200
+
+
+@pytest.mark.parametrize("page", ["posing", "simulator"])
+def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
+    text = (Path(__file__).parents[1] / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names := {})
+    assert names["result"].success

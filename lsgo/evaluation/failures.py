@@ -74,7 +74,10 @@ class Parcel:
     def __reduce__(self) -> tuple[Any, ...]:
         error = self.error
         summary = f"{type(error).__qualname__}: {error}"
-        trace = "".join(traceback.format_exception(error)).rstrip()
+        frames = error.__traceback__
+        while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("lsgo."):
+            frames = frames.tb_next
+        trace = "".join(traceback.format_exception(type(error), error, frames)).rstrip() if frames else ""
         return _unpack, (next(_faithful_pickles(error), b""), summary, trace)
 
 
@@ -108,7 +111,8 @@ def _unpack(payload: bytes, summary: str, trace: str) -> Parcel:
         error = _load(payload)
     except Exception:
         error = EvaluationError(summary)
-    add_note(error, f"Raised in a worker:\n{trace}")
+    if trace:
+        add_note(error, f"Raised in a worker:\n{trace}")
     return Parcel(error)
 
 

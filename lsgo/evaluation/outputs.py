@@ -158,12 +158,15 @@ def _first_part(result: Any, output: Output, count: int | None) -> Floats:
 
 
 def joined(start: int, parts: Sequence[Floats]) -> Piece:
-    """A lone NaN or infinity in place of a whole part marks failure, so its length says nothing."""
+    """A lone NaN or infinity in place of a whole part marks a failed point, so its length says nothing."""
+    vectors = np.ascontiguousarray(parts[0] if len(parts) == 1 else np.hstack(parts))
     for part in parts:
-        if part.shape[1] == 1 and not (math.isfinite(part[0, 0]) or np.isfinite(part).any()):
-            return Piece(start, np.full(len(part), np.nan))
-    vectors = parts[0] if len(parts) == 1 else np.hstack(parts)
-    return Piece(start, np.ascontiguousarray(vectors), tuple(part.shape[1] for part in parts))
+        if part.shape[1] == 1 and not (len(part) == 1 and math.isfinite(part[0, 0])):
+            has_failed = ~np.isfinite(part[:, 0])
+            if has_failed.all():
+                return Piece(start, np.full(len(part), np.nan))
+            vectors[has_failed] = np.nan
+    return Piece(start, vectors, tuple(part.shape[1] for part in parts))
 
 
 def with_sizes(piece: Piece, sizes: Sizes) -> Piece:

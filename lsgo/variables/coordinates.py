@@ -105,8 +105,8 @@ def _table(bounds: Box, x0: Floats | None, log: Flags, integer: Flags) -> Floats
     lower = np.where(log & np.isinf(lower), np.where(integer, 1, _TINY), lower)
     # Each whole number owns a stretch of 1, those at the ends too.
     widen = integer & (lower < upper)
-    low = np.where(widen, np.nextafter(lower - 0.5, np.inf), lower)
-    high = np.where(widen, np.nextafter(upper + 0.5, -np.inf), upper)
+    low = np.where(widen & (abs(lower) < 2**52), np.nextafter(lower - 0.5, np.inf), lower)
+    high = np.where(widen & (abs(upper) < 2**52), np.nextafter(upper + 0.5, -np.inf), upper)
 
     start = np.sqrt(np.abs(lower)) * np.sqrt(np.abs(upper)) if x0 is None else x0
     unit = np.maximum(1, np.abs(start))

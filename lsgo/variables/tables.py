@@ -32,7 +32,7 @@ class Table(NamedTuple):
 def read_bounds(bounds: Any, size: int | None) -> Table:
     """`size` is that of x0, if there is one."""
     if bounds is None:
-        if size is None:
+        if not size:
             raise ValueError("bounds is None, so the variables are unknown: pass x0, or bounds")
         return Table(np.tile([-np.inf, np.inf], (size, 1)))
     if isinstance(bounds, Box):

@@ -71,6 +71,13 @@ def test_one_bound_may_be_missing():
     assert spy.points[:, 0].min() == 0 and spy.points[:, 1].max() <= 2
 
 
+@pytest.mark.parametrize("log", [False, True])
+def test_whole_numbers_need_no_bounds(log):
+    spy = Spy(lambda x: np.abs(x - 123.2).sum())
+    result = lsgo.minimize(spy, None, x0=[1, 2], integrality=True, log=log, maxfev=3000, rng=0)
+    assert result.x.tolist() == [123, 123] and (spy.points % 1 == 0).all()
+
+
 def test_bounds_are_broadcast_against_x0():
     assert lsgo.minimize(np.sum, Bounds(0, 1), x0=np.full(5, 0.5), maxfev=500, rng=0).x.tolist() == [0] * 5
 
@@ -174,6 +181,7 @@ def test_a_dataframe_gives_names_start_and_scales():
         ({"bounds": {"flow": (0, None)}}, r"bounds\['flow'\].*pass x0"),
         ({"bounds": {"lower": [0, 0], "upper": [1, 1]}}, r"Bounds\(lower, upper\)"),
         ({"bounds": None}, "pass x0"),
+        ({"bounds": None, "x0": []}, "pass x0"),
         ({"bounds": None, "x0": [np.nan]}, r"x0\[0\]"),
         ({"bounds": None, "x0": [np.inf]}, r"x0\[0\]"),
         ({"bounds": None, "x0": [0], "log": True}, r"x0\[0\].*log scale"),
