@@ -49,6 +49,10 @@ class Spy:
     values = property(lambda self: np.array(self._values))
 
 
+def plain_map(fun, points):
+    return [fun(x) for x in points]
+
+
 def evaluator_for(fun, bounds, maxfev=10**9):
     return Evaluator(local_backend(Objective(fun), math.inf), as_box(bounds), maxfev)
 

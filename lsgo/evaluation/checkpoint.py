@@ -3,7 +3,6 @@
 docs/formats.md lists the file's records.
 """
 
-import math
 import time
 import warnings
 from collections.abc import Iterator
@@ -19,6 +18,7 @@ from lsgo.evaluation.backends import Backend
 from lsgo.evaluation.checkpoint_v1 import version_1_records
 from lsgo.evaluation.journal import Damaged, InUse, Journal, Record
 from lsgo.evaluation.outputs import Piece
+from lsgo.evaluation.records import collected, read_standing, standing_record
 from lsgo.evaluation.standing import Details, Standing
 from lsgo.evaluation.value_log import Diverged, Entry, StoredValues, as_records, marks_of
 from lsgo.evaluation.witness import Witness, cross_examine
@@ -101,7 +101,12 @@ class Checkpoint:
         """The logged answers among the first `count` candidates. `log` then takes the others."""
         self._first, self._candidates = nfev, (context, indices, block)
         self._marks = marks_of(context, indices, block)
-        return self._stored.replay(nfev, self._marks[:count]) if nfev < self._stored.end else []
+        pieces = self._stored.replay(nfev, self._marks[:count]) if nfev < self._stored.end else []
+        # A vector of the wrong length ended an earlier run, and the mended objective is asked again.
+        answer = self._witness.answer
+        return [
+            piece for piece in pieces if not piece.sizes or answer is None or sum(piece.sizes) == answer.size
+        ]
 
     def log(self, piece: Piece) -> None:
         start, values, sizes, _ = piece
@@ -118,7 +123,7 @@ class Checkpoint:
         self.origin, self.origin_details, self.inherited = self._latest, self._details, decomposition
         self._stored, self._entries, self._must_rewrite = StoredValues([], self._read_values), [], True
         found = {"decomposition": decomposition and decomposition.to_dict()}
-        self._queue(_standing_record("origin", self.origin, self.origin_details) | found)
+        self._queue(standing_record("origin", self.origin, self.origin_details) | found)
 
     @interrupts.sheltered
     def save(self, standing: Standing, details: Details, tries: int = 1) -> None:
@@ -147,8 +152,8 @@ class Checkpoint:
             rows = min(self._saved_rows, len(standing.history))
             differs = (standing.history[:rows] != self._latest.history[:rows]).any(axis=1)
             self._saved_rows, self._has_advanced = int(np.argmax([*differs, True])), True
-        if standing.nfev > self._latest.nfev:
-            self._queue(_standing_record("standing", standing, details))
+        if standing.nfev > self._latest.nfev or not np.array_equal(standing.x, self._latest.x):
+            self._queue(standing_record("standing", standing, details))
         self._latest, self._details = standing, details
         if (found := self.decomposition) is not self._saved_decomposition:
             self._queue({"kind": "decomposition", "decomposition": found and found.to_dict()})
@@ -180,7 +185,7 @@ class Checkpoint:
         return {"kind": "call", "bounds": np.column_stack(self._box), **call}
 
     def _first_standing(self) -> Record:
-        return _standing_record("standing", self.origin, self.origin_details)
+        return standing_record("standing", self.origin, self.origin_details)
 
     def _read_values(self, number: int) -> Record:
         return self._journal.read("values", number)
@@ -211,7 +216,7 @@ class Checkpoint:
                 version, migrated = version_1_records(self._journal.content())
             if version != FORMAT_VERSION and not migrated:
                 raise self._refusal(f"has format version {version}", "upgrade lsgo")
-            last, heads, history = _collected(iter(migrated) if migrated else self._journal.scan())
+            last, heads, history = collected(iter(migrated) if migrated else self._journal.scan())
             self._check_call(last["call"])
             # Failures alone cannot show whose they are, and a mended set-up should try them again.
             is_usable = "witness" in last or backend is None
@@ -253,39 +258,10 @@ class Checkpoint:
         self._budgets = [tuple(row) for row in last["call"]["budgets"]]
         if "witness" in last:
             self._witness = Witness(self._box, last["witness"]["x"], last["witness"]["answer"])
-        self._latest, self._details = _read_standing(last["standing"], history)
+        self._latest, self._details = read_standing(last["standing"], history)
         self._saved_rows = len(self._latest.history)
         if "origin" in last:
-            self.origin, self.origin_details = _read_standing(last["origin"], history)
+            self.origin, self.origin_details = read_standing(last["origin"], history)
         found, inherited = (last.get(kind, {}).get("decomposition") for kind in ("decomposition", "origin"))
         self.decomposition = self._saved_decomposition = found and Decomposition.from_dict(found)
         self.inherited = inherited and Decomposition.from_dict(inherited)
-
-
-def _collected(records: Iterator[Record]) -> tuple[dict[str, Record], list[tuple[Any, Any]], Floats]:
-    """The last record of each kind, the runs and marks of the values, and the history."""
-    last, heads, history = {}, [], np.empty((0, 2))
-    additions = []
-    for record in records:
-        last[record["kind"]] = record
-        if record["kind"] == "values":
-            heads.append((record["runs"], record["marks"]))
-        elif record["kind"] == "history":
-            additions.append((record["start"], record["rows"]))
-    if additions:
-        history = np.empty((max(start + len(rows) for start, rows in additions), 2))
-        for start, rows in additions:
-            history[start : (end := start + len(rows))] = rows
-        history = history[:end]
-    return last, heads, history
-
-
-def _standing_record(kind: str, standing: Standing, details: Details) -> Record:
-    violation = details.violation if math.isfinite(details.violation) else None
-    return {"kind": kind, "nfev": standing.nfev, "x": standing.x, **details._asdict(), "violation": violation}
-
-
-def _read_standing(record: Record, history: Floats) -> tuple[Standing, Details]:
-    violation = math.inf if record["violation"] is None else record["violation"]
-    standing = Standing(record["nfev"], record["x"], history[history[:, 0] <= record["nfev"]])
-    return standing, Details(record["nfail"], tuple(record["sizes"]), record["vector"], violation)

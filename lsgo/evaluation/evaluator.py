@@ -132,6 +132,8 @@ class Evaluator:
             context, indices, block = checked(context, indices, block, self.box)
         if indices.ndim == 1:
             indices = indices[None]
+        elif context is self.best_x:  # which would change between the rows
+            context = context.copy()
         values = np.empty(len(block))
         if 0 < len(block) <= _MOST_ROWS and self.rule is None and self.memory is None:
             self._answer(context, indices, block, values)

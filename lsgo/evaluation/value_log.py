@@ -72,7 +72,8 @@ class StoredValues:
     def __init__(self, heads: list[tuple[Ints, Marks]], read: Callable[[int], Record]) -> None:
         """`heads` has the runs and the marks of each record, and `read` gives a record by its position."""
         numbers = np.concatenate([np.empty(0, np.int64), *(_numbers(runs) for runs, _ in heads)])
-        self._numbers, self._positions = np.unique(numbers, return_index=True)
+        self._numbers, from_the_end = np.unique(numbers[::-1], return_index=True)
+        self._positions = numbers.size - 1 - from_the_end  # of two entries, the later one holds
         self._marks = np.concatenate([np.empty(0, np.uint32), *(marks for _, marks in heads)])
         self._starts = np.cumsum([0, *(len(marks) for _, marks in heads)])
         self._table = functools.lru_cache(maxsize=2)(lambda number: _table(read(number)))

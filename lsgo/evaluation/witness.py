@@ -38,7 +38,9 @@ class Witness:
             self._seen[hash(answer.tobytes())] += 1
             if self.x is None or self.answer is None:
                 self._special.append(x)
-            elif self._flaws(x, answer) >= self._flaws(self.x, self.answer):
+            elif answer.size != self.answer.size or self._flaws(x, answer) >= self._flaws(
+                self.x, self.answer
+            ):
                 continue
             self.x, self.answer = x, answer
         return self.x is not before

@@ -48,6 +48,8 @@ def open_backend(
     if getattr(workers, "__name__", "") in ("map", "imap"):  # its owner can do more than map
         owner = getattr(workers, "__self__", None)
         workers = owner if hasattr(owner, "submit") or hasattr(owner, "apply_async") else workers
+    if workers is map and call_timeout == math.inf:
+        workers = 1
     is_foreign = callable(workers) or any(hasattr(workers, name) for name in ("submit", "map"))
     if is_foreign and call_timeout < math.inf:
         raise ValueError(

@@ -14,7 +14,7 @@ import pytest
 
 import lsgo
 from tests.evaluation.simulated import are_gone, workers_of
-from tests.helpers import BOX, Spy, assert_same_result, two_pairs
+from tests.helpers import BOX, Spy, assert_same_result, plain_map, two_pairs
 
 
 def run(fun, **keywords):
@@ -37,7 +37,7 @@ def test_a_caught_exception_is_a_failed_point_for_every_kind_of_call():
             (numba.njit(fragile), {}),
             (fragile, {"vectorized": True}),
             (fragile, {"workers": threads}),
-            (fragile, {"workers": map}),
+            (fragile, {"workers": plain_map}),
             (fragile, {"workers": 2}),
         ]:
             result = run(fun, catch=(ArithmeticError,), **keywords)

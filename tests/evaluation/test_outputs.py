@@ -14,7 +14,7 @@ from lsgo.evaluation.evaluator import RunEnded
 from lsgo.evaluation.outputs import SUM, Output, Rule
 from lsgo.problem import as_box
 from lsgo.run import Run
-from tests.helpers import Spy
+from tests.helpers import Spy, plain_map
 
 BOX = as_box([(-1, 1)] * 3)
 TERMS = Output(vector=True)
@@ -53,7 +53,7 @@ def test_terms_are_summed_and_the_best_vector_is_kept():
 def test_every_backend_gives_the_same_vectors():
     expected = run(squares)[3]
     with ThreadPoolExecutor(3) as threads:
-        for keywords in ({"vectorized": True}, {"workers": threads}, {"workers": map}, {"workers": 2}):
+        for keywords in ({"vectorized": True}, {"workers": threads}, {"workers": plain_map}, {"workers": 2}):
             np.testing.assert_array_equal(
                 run(lambda x: np.concatenate([x * x, x[:1] * 0 + 1]), **keywords)[3], expected
             )
@@ -144,6 +144,16 @@ def test_a_constraint_is_called_straight_after_fun_at_the_same_point():
 def test_a_wrong_vector_is_refused_whatever_is_caught(fun, message):
     with pytest.raises(TypeError, match=message):
         run(fun, catch=Exception)
+
+
+def test_a_vector_of_the_wrong_length_is_not_replayed(tmp_path):
+    with pytest.raises(TypeError, match="length must not change"):
+        run(lambda x: x[:2] if x[0] > 0.9 else squares(x), checkpoint=tmp_path / "run")
+    for _ in range(2):
+        np.testing.assert_array_equal(
+            run(spy := Spy(squares), checkpoint=tmp_path / "run")[3], run(squares)[3]
+        )
+    assert spy.calls == 1
 
 
 class Tensor:

@@ -160,7 +160,7 @@ def test_the_clock_is_read_when_calls_turn_slow(kind):
 
     run(two_pairs)  # compiles
     with workers_of(kind) as workers:
-        result = run(fun, workers=map if kind == "map" else workers, maxtime=0.5, maxfev=10**6)
+        result = run(fun, workers=workers, maxtime=0.5, maxfev=10**6)
     assert "time limit" in result.message and len(slow) <= 2 * WIDTH
 
 

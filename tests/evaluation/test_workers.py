@@ -75,6 +75,12 @@ def test_what_cannot_work_is_explained():
         run(workers=lambda fun, points: [])
 
 
+def test_a_map_may_hand_back_plain_numbers():
+    assert_same_result(run(workers=lambda fun, points: np.array([fun(x) for x in points])), run())
+    with pytest.raises(RuntimeError, match="crashed"):
+        run(Spy(two_pairs, fail_at=99), workers=lambda fun, points: [float(fun(x)) for x in points])
+
+
 def test_a_time_limit_counts_what_was_under_way():
     spy = Spy(two_pairs)
     with ThreadPoolExecutor(1) as threads:
