@@ -22,7 +22,7 @@ def run(fun, **keywords):
 
 
 def fragile(x):
-    if np.any(x[0] > 1):
+    if x[:1].max() > 1:
         raise ZeroDivisionError("no convergence")
     return (x[0] - 1) * (x[0] - 1) + x[1] * x[1]
 

@@ -36,11 +36,14 @@ def run(limit=np.inf, **keywords):
 
 @both_optimisers
 def test_threads_give_the_same_bits_and_start_no_process(method, monkeypatch):
-    work, used, before = threads._work, set(), threading.active_count()
+    work, used = threads._work, set()
     monkeypatch.setattr(threads, "_work", lambda *order: used.add(threading.get_ident()) or work(*order))
-    shared = run(workers=3, method=method, callback=lambda result: bool(multiprocessing.active_children()))
+    others = set(multiprocessing.active_children())
+    shared = run(
+        workers=3, method=method, callback=lambda _: bool(set(multiprocessing.active_children()) - others)
+    )
     assert_same_result(shared, run(method=method))
-    assert len(used) == 3 and threading.active_count() == before
+    assert len(used) == 3 and used & {each.ident for each in threading.enumerate()} == {threading.get_ident()}
 
 
 def test_a_benchmark_runs_on_threads():
