@@ -1,5 +1,6 @@
 """`least_squares`: it checks the arguments, composes the stages, and gives the result in SciPy's form."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -16,13 +17,14 @@ from lsgo.kernels.compiled import EPS, Floats
 from lsgo.problem import as_real, as_start
 from lsgo.run import Run
 from lsgo.terms.arguments import as_limits, as_loss, as_point, as_sparsity
-from lsgo.terms.descent import Tolerances
+from lsgo.terms.descent import ENDLESS, Limits, Tolerances
 from lsgo.terms.fit import Fit
 from lsgo.terms.losses import Loss
 from lsgo.terms.opening import finite_start, first_minimum
-from lsgo.terms.pattern import Pattern
 from lsgo.terms.restarts import search_further
 from lsgo.variables import Variables
+
+_BEFORE_SEARCH = Limits(for_stragglers=15)
 
 
 def least_squares(
@@ -65,7 +67,7 @@ def least_squares(
         ftol, xtol: a part has converged when its next step would change its cost, or each of its variables,
             by less than this share.
         maxfev: the budget of calls, all counted. With finite bounds, what is left of it after the first
-            minimum goes to a search for better ones. By default 100·n·(n + 1) + 1000, with no such search.
+            minimum goes to a search for better ones. By default 100·n·(n + 1) + 5000, with no such search.
         target: stop once the cost is this low.
 
     The other arguments are those of `minimize`. The callback's `fun` is the cost.
@@ -85,7 +87,7 @@ def least_squares(
         fun,
         variables,
         args=args,
-        maxfev=100 * start.size * (start.size + 1) + 1000 if maxfev is None else maxfev,
+        maxfev=100 * start.size * (start.size + 1) + 5000 if maxfev is None else maxfev,
         maxtime=maxtime,
         target=target,
         rng=rng,
@@ -101,9 +103,9 @@ def least_squares(
         rule=Rule(f"{label_of(loss)} loss {penalty.scale}", lambda rows, sizes: penalty.totals(rows)),
     )
     fit: Fit | None = None
+    searches = maxfev is not None and np.isfinite(box.width).all()
 
-    def report(pattern: Pattern) -> None:
-        run.decomposition = pattern.decomposition(nfev=fit.search_calls if fit else 0)
+    report = functools.partial(setattr, run, "decomposition")
 
     def stages(generator: np.random.Generator) -> None:
         nonlocal fit
@@ -112,8 +114,9 @@ def least_squares(
         point = finite_start(evaluator, generator)
         if evaluator.free_count and np.isfinite(evaluator.best_value):
             fit = Fit(evaluator, point, penalty, generator, report)
-            point = first_minimum(fit, point, run.inherited.pattern if run.inherited else known, tolerances)
-            if maxfev is not None and np.isfinite(box.width).all():
+            pattern = run.inherited.pattern if run.inherited else known
+            point = first_minimum(fit, point, pattern, tolerances, _BEFORE_SEARCH if searches else ENDLESS)
+            if searches:
                 search_further(fit, point, tolerances)
 
     settings = {"call": "least_squares", "ftol, xtol": repr(tuple(tolerances))}
@@ -137,7 +140,7 @@ def _in_scipy_form(
 ) -> OptimizeResult:
     x, residuals, jacobian = result.x, evaluator.best_vector.copy(), fit.jacobian if fit else None
     if fit and fit.settled:
-        jacobian = fit.settled[1]
+        jacobian = jacobian if fit.is_settling else fit.settled[1]
         if fit.scatter.any() and evaluator.ending is not Ending.TARGET:  # the least cost is only the luckiest
             x, residuals = fit.settled[0]
     result.update(
@@ -151,6 +154,7 @@ def _in_scipy_form(
         is_held = (result.active_mask * result.grad < 0) | (box.width == 0)
         result.optimality = float(np.abs(np.where(is_held, 0, result.grad)).max())
         result.jac = sparse.csr_array(jacobian * np.sqrt(np.maximum(curvature, EPS))[:, None])
+        result.jac.eliminate_zeros()
     if evaluator.ending in (Ending.BUDGET, Ending.TIME) and not (fit and fit.settled):
         result.success = False
     result.message = result.message.replace(Ending.CONVERGED.value, "Every part has converged.")

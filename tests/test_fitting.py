@@ -182,6 +182,18 @@ def test_every_part_finds_its_global_minimum():
     assert result.nfev < 2000  # an exact fit ends the search
 
 
+def test_a_peak_is_found_where_its_residuals_showed_no_dependence_at_first():
+    channels, places = np.linspace(0, 10, 60), np.linspace(0.5, 9.5, 30)
+
+    def residuals(x):
+        return (
+            np.exp(-((channels - x[:, None]) ** 2) / 0.1) - np.exp(-((channels - places[:, None]) ** 2) / 0.1)
+        ).ravel()
+
+    result = lsgo.least_squares(residuals, np.full(30, 5.0), (0, 10), maxfev=3000, rng=1)
+    assert result.x == pytest.approx(places)
+
+
 def test_the_jacobian_belongs_to_the_best_point_after_a_search():
     result = lsgo.least_squares(lambda x: tones(x) + 0.1, np.full(20, 5.0), (0.5, 10), maxfev=600, rng=1)
     assert 500 < result.nfev <= 600

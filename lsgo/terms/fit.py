@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.kernels.compiled import EPS, Flags, Floats
 from lsgo.terms.calls import Point, change, point_at
+from lsgo.terms.grouping import MOST_SEARCHES, search_elsewhere
 from lsgo.terms.losses import Loss
 from lsgo.terms.pattern import (
     Pattern,
@@ -33,9 +35,11 @@ class Fit:
     """Takes Jacobians for as few calls as the pattern allows, and mends the pattern when it fails.
 
     Attributes:
+        seen, pattern: the dependences that have shown, and those that are allowed for.
         scatter: each residual's noise, as a standard deviation.
         jacobian: the latest one, a sparse array by columns.
         settled: the best minimum so far with its Jacobian, or None during the first descent.
+        is_settling: the descent under way is from the best point, so the latest Jacobian is that point's.
         search_calls: those spent on the pattern alone.
         is_plain: colours would save little, so each variable gets a call, and no dependence can hide.
     """
@@ -48,18 +52,19 @@ class Fit:
         start: Point,
         loss: Loss,
         rng: np.random.Generator,
-        report: Callable[[Pattern], None],
+        report: Callable[[Decomposition], None],
     ) -> None:
-        self.evaluator, self.loss, self.rng, self.report = evaluator, loss, rng, report
+        self.evaluator, self.loss, self.rng, self._report = evaluator, loss, rng, report
         self._unit = np.minimum(1.0, evaluator.box.width)
         self._typical = np.where(start.x == 0, self._unit, np.minimum(np.abs(start.x), self._unit))
         self.scatter, self._excused = np.zeros(start.terms.size), np.zeros(start.terms.size)
         self._wide_steps = 0.01 * self.scale(start.x)
-        self.search_calls = 0
+        self.search_calls, self.is_settling = 0, False
         self.jacobian: Sparse = None
         self._jacobian_x: Floats | None = None
         self.settled: tuple[Point, Sparse] | None = None
-        self.pattern, self.is_plain = pattern_of(sparse.csc_array((start.terms.size, start.x.size))), True
+        self.seen = sparse.csc_array((start.terms.size, start.x.size), dtype=bool)
+        self.pattern, self.is_plain = pattern_of(self.seen), True
 
     def scale(self, x: Floats) -> Floats:
         """A length on which each variable matters. It is 0 for a fixed one."""
@@ -91,15 +96,31 @@ class Fit:
 
     def learn(self, reads: Sparse) -> bool:
         """Add to the pattern, and say whether anything was new."""
-        union = self.pattern.reads + sparse.csc_array(reads != 0)
-        if union.nnz == self.pattern.reads.nnz:
+        seen, known = self.seen + sparse.csc_array(reads != 0), self.pattern.reads
+        if seen.nnz == self.seen.nnz:
             return False
-        self.pattern = pattern_of(union)
-        if self.scatter.any():  # noise hides the weaker dependences
-            self.pattern = filled(self.pattern)
-        self.is_plain = self.pattern.colours.max() + 3 > 0.75 * self.evaluator.free_count
-        self.report(self.pattern)
-        return True
+        self.seen = seen
+        if is_new := (known + seen).nnz > known.nnz:
+            self.pattern = filled(pattern_of(seen))
+            self.is_plain = self.pattern.colours.max() + 3 > 0.75 * self.evaluator.free_count
+        self.report()
+        return is_new
+
+    def report(self) -> None:
+        self._report(self.pattern._replace(reads=self.seen).decomposition(nfev=self.search_calls))
+
+    def survey(self) -> None:
+        """Look for dependences all over the box."""
+        began = self.evaluator.nfev
+        for _ in range(0 if self.is_plain else MOST_SEARCHES):
+            found = search_elsewhere(self.evaluator, self.pattern.reads, self.scatter, self.rng)
+            if (
+                found is None
+                or not self.learn(found)
+                or self.evaluator.nfev > began + self.evaluator.remaining / 4
+            ):
+                break
+        self.search_calls += self.evaluator.nfev - began
 
     def find_pattern(self, at: Point) -> None:
         """Where screening does not pay, the first Jacobian shows the pattern for nothing."""

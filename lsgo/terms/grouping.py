@@ -15,7 +15,7 @@ from lsgo.terms.scatter import measure_scatter, tolerance
 from lsgo.terms.search import confirmed, probe_near, search, suspects
 
 _GLANCES = 12
-_MOST_SEARCHES = 8
+MOST_SEARCHES = 8
 
 
 class Start(NamedTuple):
@@ -67,15 +67,23 @@ def find_pattern(
     if candidates is None and evaluator.free_count > most_singles:
         return None
     reads = confirmed(evaluator, probe, candidates)
-    for _ in range(_MOST_SEARCHES):
-        if (witness := _contradiction(evaluator, reads, start.scatter, rng)) is None:
+    for _ in range(MOST_SEARCHES):
+        found = search_elsewhere(evaluator, reads, start.scatter, rng)
+        if found is None or (reads + found).nnz == reads.nnz:
             break
-        point, elsewhere = witness
-        probe = probe_near(evaluator, point, reach, start.scatter, rng, elsewhere)
-        known, reads = reads.nnz, reads + search(evaluator, probe, every, rng)
-        if reads.nnz == known:
-            break
+        reads = reads + found
     return pattern_of(reads)
+
+
+def search_elsewhere(
+    evaluator: Evaluator, reads: Sparse, scatter: Floats, rng: np.random.Generator
+) -> Sparse:
+    """Search at a random point that contradicts `reads`. None if a few glances show no such point."""
+    if (witness := _contradiction(evaluator, reads, scatter, rng)) is None:
+        return None
+    point, elsewhere = witness
+    probe = probe_near(evaluator, point, evaluator.box.width / 2, scatter, rng, elsewhere)
+    return search(evaluator, probe, np.ones(scatter.size, bool), rng)
 
 
 def _contradiction(

@@ -7,7 +7,7 @@ import numpy as np
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.kernels.compiled import Floats
 from lsgo.terms.calls import Point, best_point
-from lsgo.terms.descent import Tolerances, is_exact, settle
+from lsgo.terms.descent import Limits, Tolerances, is_exact, settle
 from lsgo.terms.finite import finite_point
 from lsgo.terms.fit import Fit
 from lsgo.terms.pattern import Sparse
@@ -27,7 +27,7 @@ def finite_start(evaluator: Evaluator, rng: np.random.Generator) -> Point:
     return finite_point(evaluator, x0, (functools.partial(within, reach) for reach in _REACHES), rng)
 
 
-def first_minimum(fit: Fit, point: Point, known: Sparse, tolerances: Tolerances) -> Point:
+def first_minimum(fit: Fit, point: Point, known: Sparse, tolerances: Tolerances, limits: Limits) -> Point:
     """`known` is the pattern, or None."""
     evaluator = fit.evaluator
     if known is not None and known.shape[0] != point.terms.size:
@@ -41,14 +41,14 @@ def first_minimum(fit: Fit, point: Point, known: Sparse, tolerances: Tolerances)
     else:
         fit.learn(known * (evaluator.box.width > 0))
     evaluator.stage = "optimising"
-    point = settle(fit, point, tolerances)
+    point = settle(fit, point, tolerances, limits)
     while (before := fit.scatter.mean()) > 0:  # noise that is relative shrinks with the residuals
         fit.listen(point)
         if not fit.scatter.mean() < before / 4:
             break
-        point = settle(fit, point, tolerances)
+        point = settle(fit, point, tolerances, limits)
     is_beaten = evaluator.best_value < 0.99 * fit.costs(point.terms).sum()
     if is_beaten and not fit.scatter.any() and not is_exact(fit, point).all():
-        point = settle(fit, best_point(evaluator), tolerances)  # a probe has fallen into a better basin
-    fit.report(fit.pattern)
+        point = settle(fit, best_point(evaluator), tolerances, limits)  # a probe fell into a better basin
+    fit.report()
     return point

@@ -11,6 +11,8 @@ from lsgo.evaluation.evaluator import Evaluator
 from lsgo.kernels.compiled import Flags, Floats, Ints, kernel
 from lsgo.terms.calls import Point, change, each_vector
 
+_LARGEST_FILLED = 32
+
 Sparse = Any
 """A `scipy.sparse.csc_array`, with a row for each term and a column for each variable."""
 
@@ -64,10 +66,9 @@ def pattern_of(matrix: Sparse) -> Pattern:
 
 
 def filled(pattern: Pattern) -> Pattern:
-    """Each term reads all of its part, in the parts where that takes few colours more."""
-    is_small = np.bincount(pattern.variable_parts, None, pattern.part_count) <= 1.5 * (
-        pattern.colours.max() + 1
-    )
+    """Each term is taken to read all of its part, where that takes few colours more. Then little can hide."""
+    largest = min(_LARGEST_FILLED, 1.5 * (pattern.colours.max() + 1))
+    is_small = np.bincount(pattern.variable_parts, None, pattern.part_count) <= largest
 
     def members(parts: Ints) -> Sparse:
         return sparse.csr_array(

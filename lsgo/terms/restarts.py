@@ -6,34 +6,51 @@ import numpy as np
 
 from lsgo.kernels.compiled import Floats
 from lsgo.terms.calls import Point, change, each_vector, point_at
-from lsgo.terms.descent import Tolerances, descend, is_exact, settle
+from lsgo.terms.descent import Limits, Tolerances, descend, is_exact, settle
 from lsgo.terms.fit import Fit
 from lsgo.terms.scatter import tolerance
 
-_STEPS = 5  # of the shortest descent
+_HOPS = 3  # descents in a walk
+_STEPS = 4  # of the shortest descent
 _ROUGH = Tolerances(1e-4, 1e-8)
 _OWN_BASIN = 0.02  # of a variable's range
 
 
 def search_further(fit: Fit, best: Point, tolerances: Tolerances) -> None:
-    """Restart until every part fits exactly, or too few calls are left."""
-    is_solved, is_polished = is_exact(fit, best).all(), True
-    for round_number in itertools.count(1):
-        per_step = fit.calls_per_jacobian + 2
-        # Most descents are short, and each doubling of their length gets half as many rounds.
-        steps = _STEPS * min(16, (round_number & -round_number) // 2 or 1)
-        steps = min(steps, fit.evaluator.remaining // per_step - 4 * _STEPS)
-        if is_solved or steps < _STEPS:
-            if is_polished:
+    """Search until every part fits exactly, or too few calls are left.
+
+    A walk begins at a random point, or every other time at the best one, and hops one variable at a time.
+    """
+    evaluator = fit.evaluator
+    if is_exact(fit, best).all():
+        return
+    if evaluator.remaining > 2 * fit.search_calls + 100:
+        fit.survey()
+    odds, walker, is_polished = np.ones(best.x.size), best, False
+    for walk in itertools.count(1):
+        for hop in range(_HOPS):
+            per_step = fit.calls_per_jacobian + 2
+            # Most descents are short, and each doubling of their length gets half as many walks.
+            steps = _STEPS * (1 if hop else min(16, walk & -walk))
+            reserve = max(5 * _STEPS * per_step, evaluator.maxfev // 30)  # for the last descent
+            steps, samples = min(steps, (evaluator.remaining - reserve) // per_step), _STEPS * per_step + 8
+            if steps < _STEPS:
+                if is_polished:
+                    return
+                best, is_polished = settle(fit, best, tolerances), True
+                continue
+            if is_afresh := not hop and walk % 3 != 1:
+                start = _sample(fit, best, samples if walk % 4 else 1)
+            else:
+                walker = walker if hop else best
+                start = _scan(fit, walker, samples, odds)
+            found = descend(fit, point_at(evaluator, start), _ROUGH, Limits(steps))
+            is_better = is_afresh | (fit.costs(found.terms) < fit.costs(walker.terms))
+            walker = fit.pattern.mixed(is_better, found, walker)
+        if (merged := _keep_better(fit, best, walker)) is not best:
+            best, is_polished = settle(fit, merged, tolerances, Limits(_STEPS)), False
+            if is_exact(fit, best).all():
                 return
-            best, is_polished = settle(fit, best, tolerances), True
-            continue
-        samples = _STEPS * per_step if round_number % 3 else 1
-        start = _scan(fit, best, samples) if round_number % 3 == 2 else _sample(fit, best, samples)
-        found = descend(fit, point_at(fit.evaluator, start), _ROUGH, steps)
-        if (merged := _keep_better(fit, best, found)) is not best:
-            best, is_polished = settle(fit, merged, tolerances, _STEPS), False
-            is_solved = is_exact(fit, best).all()
 
 
 def _keep_better(fit: Fit, best: Point, found: Point) -> Point:
@@ -69,11 +86,14 @@ def _sample(fit: Fit, best: Point, count: int) -> Floats:
     return starts
 
 
-def _scan(fit: Fit, best: Point, count: int) -> Floats:
-    """For each part, the best point with one variable moved to the deepest other dip along its range."""
+def _scan(fit: Fit, best: Point, count: int, odds: Floats) -> Floats:
+    """For each part, `best` with one variable moved to the deepest other dip along its range.
+
+    `odds` are each variable's chances to be the one. They fall when its line has no other dip.
+    """
     box, pattern, rng = fit.evaluator.box, fit.pattern, fit.rng
     chosen = np.full(pattern.part_count, -1)
-    shuffled = rng.permutation(box.free)
+    shuffled = box.free[np.argsort(odds[box.free] / rng.exponential(size=box.free.size))]
     chosen[pattern.variable_parts[shuffled]] = shuffled
     parts = np.flatnonzero(chosen >= 0)
     variables = chosen[parts]
@@ -89,6 +109,7 @@ def _scan(fit: Fit, best: Point, count: int) -> Floats:
     walls = np.pad(costs, ((1, 1), (0, 0)), constant_values=np.inf)
     is_far = np.abs(grid - best.x[variables]) > max(_OWN_BASIN, 1 / count) * line.width
     is_dip = (costs <= walls[:-2]) & (costs <= walls[2:]) & is_far & np.isfinite(costs)
+    odds[variables] = np.where(is_dip.any(axis=0), 1, np.maximum(odds[variables] / 8, 0.02))
     picks = np.where(
         is_dip.any(axis=0),
         np.where(is_dip, costs, np.inf).argmin(axis=0),
