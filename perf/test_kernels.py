@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import lsgo
 from lsgo import benchmarks
 from lsgo.evaluation.blocks import as_points, share_indices
 from lsgo.evaluation.checkpoint import Checkpoint
@@ -12,6 +13,7 @@ from lsgo.kernels.stream import fill_normal, new_stream
 from lsgo.solvers import sansde
 from lsgo.solvers.polynomial import fit_polynomial, polynomial_minimum
 from lsgo.solvers.quasi_newton import apply_inverse_hessian
+from lsgo.variables import as_variables
 
 
 @pytest.fixture
@@ -92,3 +94,14 @@ def test_share_indices(benchmark, rng):
 def test_checkpoint_marks(benchmark, rng):
     marks = benchmark(Checkpoint.marks, np.zeros(1000), np.arange(50)[None], rng.random((50, 50)))
     assert np.unique(marks).size == 50
+
+
+def test_change_of_coordinates(benchmark, rng):
+    variables = as_variables([(1, None)] * 1000, np.full(1000, 2.0), log=np.arange(1000) % 2)
+    points = benchmark(variables.outer, variables.box.sample(rng, 50))
+    assert points.min() >= 1
+
+
+def test_memory_of_points(benchmark):
+    result = benchmark(lsgo.minimize, np.sum, [(0, 99)] * 50, integrality=True, maxfev=200, rng=0)
+    assert result.nfev == 200

@@ -1,6 +1,7 @@
 """`workers=k` for a compiled objective: threads without the GIL, which cost far less than processes."""
 
 import copy
+import itertools
 import math
 import queue
 import threading
@@ -61,6 +62,15 @@ def _help(backend: Backend, orders: queue.SimpleQueue[Any], outcomes: queue.Simp
         outcomes.put(_work(backend, *order))
 
 
+def _shared_out(rows: range, most: int, row_seconds: float) -> list[range]:
+    """The first share, which is this thread's, is longer by the time that the others take to wake."""
+    head_start = _LEAST_SHARE / row_seconds
+    count = max(1, int(min(most, len(rows), len(rows) / head_start)))
+    lead = min(int(head_start / 2), len(rows) - count)
+    ends = [lead - (-(len(rows) - lead) * share // count) for share in range(1, count + 1)]
+    return [rows[start:stop] for start, stop in itertools.pairwise([0, *ends])]
+
+
 def _numba_runs_threads() -> bool:
     """A function that `fun` calls may be parallel, and Numba's own threads must have one caller."""
     with suppress(ValueError):
@@ -70,7 +80,7 @@ def _numba_runs_threads() -> bool:
 
 @contextmanager
 def threaded(copies: list[Objective], deadline: float, processes: Backend) -> Iterator[Backend]:
-    """Each round shares rows out evenly among this thread and its helpers. Slow calls go to `processes`."""
+    """Each round shares rows out among this thread and its helpers. Slow calls go to `processes`."""
     own, *others = (local_backend(each, FAR_OFF, releases_gil=True) for each in copies)
     orders = [queue.SimpleQueue[Any]() for _ in others]
     outcomes = queue.SimpleQueue[_Outcome]()
@@ -81,16 +91,12 @@ def threaded(copies: list[Objective], deadline: float, processes: Backend) -> It
         if rounds < _WARM_UP:
             shares, rest = [rows[:1]], rows[1:]
         else:
-            count = (
-                1 if is_alone else int(min(len(copies), len(rows), len(rows) * row_seconds / _LEAST_SHARE))
-            )
-            size = -(-len(rows) // max(1, count))
-            shares, rest = [rows[start : start + size] for start in range(0, len(rows), size)], rows[:0]
+            shares, rest = _shared_out(rows, 1 if is_alone else len(copies), row_seconds), rows[:0]
         began = time.monotonic()
         for helper, share in zip(orders, shares[1:], strict=False):
             helper.put((candidates, share, began + PIECE_SECONDS))
         first = _work(own, candidates, shares[0], began + PIECE_SECONDS)
-        latest = (time.monotonic() - began) / max(1, len(shares[0]) - len(first[1]))
+        latest = (time.monotonic() - began + 1e-9) / max(1, len(shares[0]) - len(first[1]))
         if (rounds := rounds + 1) >= _WARM_UP:
             is_slow, row_seconds = rounds > _WARM_UP and min(latest, row_seconds) > _SLOW_CALL, latest
         if rounds == _WARM_UP:
