@@ -9,7 +9,7 @@ from numba import njit
 import lsgo
 from lsgo.benchmarks import basis, terms
 from lsgo.kernels import stream
-from lsgo.solvers import cmaes, sansde
+from lsgo.solvers import evolution, sansde
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -33,7 +33,7 @@ def _use_the_kernels():
         (basis.distort, "shl"),  # exp
         (basis.total, "fadd"),
         (stream.fill_normal, "llvm.sqrt"),
-        (cmaes._place, "fmul"),
+        (evolution._place, "fmul"),
     ],
 )
 def test_loop_vectorises(kernel, operation):

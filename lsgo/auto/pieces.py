@@ -15,6 +15,8 @@ def cut_group(group: Ints, links: Ints, size: int = 60) -> list[Ints]:
     links = links[np.isin(links[:, 0], group)]
     if group.size <= 2 * size or not links.size:
         return [group]
+    if (links[:, 0] < links[:, 1]).all():  # a list of pairs, not of centres and their partners
+        links = np.concatenate([links, links[:, ::-1]])
     n = int(group.max()) + 1
     graph = csr_array((np.ones(len(links), bool), tuple(links.T)), shape=(n, n))
     centres = np.unique(links[:, 0])

@@ -29,20 +29,33 @@ class Scheduler:
         self.weights, self.exploration = np.array(weights, np.float64), exploration
         self.rates = np.array(rates, np.float64)
         self._due = np.array(first_costs) / self.weights  # on a clock that runs as evaluations are shared out
+        self._lengths = self._due.copy()  # of each arm's last turn, on that clock
         self._credit, self._exploring = -exploration * head_start, False
 
     def choose(self) -> int:
         leader = int(self.rates.argmax())
-        self._exploring = self.rates[leader] <= 0 or (self._credit > 0 and self.rates[leader] < np.inf)
+        self._exploring = self.rates[leader] <= 0 or (
+            self._credit > 0 < self.exploration and self.rates[leader] < np.inf
+        )
         return int(self._due.argmin()) if self._exploring else leader
 
-    def report(self, arm: int, gain: float, cost: int) -> None:
-        """The outcome of the turn that `choose` gave."""
+    def deserving(self, chosen: int, others: Ints) -> Ints:
+        """Those of the other arms that deserve this turn nearly as much as the chosen one, the best first."""
         if self._exploring:
-            self._due[arm] += max(cost, 1) / self.weights[arm]
+            others = others[self._due[others] <= self._due[chosen] + self._lengths[others]]
+            return others[np.argsort(self._due[others], kind="stable")]
+        others = others[self.rates[others] >= self.rates[chosen] / 30]
+        return others[np.argsort(-self.rates[others], kind="stable")]
+
+    def report(self, arm: int, gain: float, cost: int, is_steady: bool = False) -> None:
+        """The outcome of the turn that `choose` gave. One poor turn does not discredit a steady arm."""
+        self._lengths[arm] = max(cost, 1) / self.weights[arm]
+        if self._exploring:
+            self._due[arm] += self._lengths[arm]
         if self.rates.max() > 0:
             self._credit += cost * (self.exploration - self._exploring)
-        self.rates[arm] = gain / max(cost, 1)
+        kept = self.rates[arm] * 0.2 if is_steady and gain > 0 and self.rates[arm] < np.inf else 0.0
+        self.rates[arm] = max(gain / max(cost, 1), kept)
 
     def wake(self, arms: Ints, rate: float) -> None:
         """Something changed for these arms, so that they may gain at this rate."""

@@ -18,6 +18,7 @@ from lsgo.evaluation.checkpoint import Checkpoint
 from lsgo.evaluation.failures import FairTry, OutputError
 from lsgo.evaluation.memory import Memory
 from lsgo.evaluation.outputs import Piece, Rule, rank, stacked, with_sizes
+from lsgo.evaluation.penalties import Penalties
 from lsgo.evaluation.standing import Details, Standing, keep_best
 from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.problem import Box
@@ -32,6 +33,7 @@ class Ending(Enum):
     TIME = "The time limit was reached."
     CALLBACK = "The callback stopped the run."
     CONVERGED = "Nothing is left to improve."
+    NO_GAIN = "Every solver has had a fair try without gain."
     EXHAUSTED = "The search finds no more points that it has not tried."
 
 
@@ -52,7 +54,8 @@ class Evaluator:
         rule: ranks vectors. Without one, each point gives one value.
         sizes, best_vector, best_violation: under a rule, the lengths of a vector's parts, and what the best
             point gave.
-        recommended: `(x, estimated mean)`. If an algorithm sets it, it is the result.
+        recommended: `(x, estimated mean)`. If an algorithm sets it, it is the result, and meets the target.
+        penalties: if an algorithm sets it, values that stand for a failure reach that algorithm as inf.
         integer: a mask of the variables that are rounded to whole numbers, or None.
         memory, remembers: with whole numbers, a repeated point is answered from memory and not counted,
             unless `remembers` is set to False.
@@ -82,6 +85,7 @@ class Evaluator:
         self.integer: Flags | None = memory.integer if memory else None
         self.gain: tuple[float | None, float | None] | None = None
         self.recommended: tuple[Floats, float] | None = None
+        self.penalties: Penalties | None = None
         self.ending: Ending | None = None
         self.on_progress: list[Callable[[Evaluator], None]] = []  # after each piece of a block
         self.should_stop: Callable[[], bool] | None = None  # after each block
@@ -108,6 +112,11 @@ class Evaluator:
     @property
     def details(self) -> Details:
         return Details(self.nfail, self.sizes, self.best_vector, self.best_violation)
+
+    @property
+    def asked(self) -> int:
+        """The evaluations, and the repeats that were answered from memory."""
+        return self.nfev + (self.memory.repeats if self.memory else 0)
 
     @property
     def has_succeeded(self) -> bool:
@@ -140,6 +149,8 @@ class Evaluator:
         else:
             for rows in self._chunks(len(block)):
                 self._answer_once(context, *take_rows(indices, block, rows), values[rows], None)
+        if self.penalties:
+            self.penalties.screen(values, self.best_value)
         return values
 
     def vector_chunks(
@@ -229,7 +240,7 @@ class Evaluator:
             interrupts.hear()
         if done > replayed and self.should_stop and self.should_stop():
             self.ending = Ending.CALLBACK
-        elif self.best_value <= self._target:
+        elif (self.recommended[1] if self.recommended else self.best_value) <= self._target:
             self.ending = Ending.TARGET
         elif self._deadline < math.inf and done > replayed and time.monotonic() > self._deadline:
             self.ending = Ending.TIME

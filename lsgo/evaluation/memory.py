@@ -105,5 +105,7 @@ def _hash_points(
     for row in range(block.shape[0]):
         columns, total = indices[index_row(indices, row)], common
         for j in range(columns.size):
+            if j and columns[j] == columns[j - 1]:  # a narrow row is padded with its last column
+                continue
             total += _mixed(columns[j], block[row, j]) - _mixed(columns[j], context[columns[j]])
         hashes[row] = total

@@ -7,7 +7,7 @@ import numpy as np
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.kernels.compiled import EPS, Floats
 
-_SAMPLES = 12
+SAMPLES = 12
 _DEVIATIONS = 10.0
 _ROUND_OFF = 8 * EPS
 _MOST_ROUND_OFF = 1e4 * EPS
@@ -30,25 +30,33 @@ class Noise(NamedTuple):
         return Noise(max(self.relative, other.relative), max(self.absolute, other.absolute))
 
 
-def measure_noise(evaluator: Evaluator, point: Floats, rng: np.random.Generator, span: float = 1e-6) -> Noise:
+def measure_noise(
+    evaluator: Evaluator,
+    point: Floats,
+    rng: np.random.Generator,
+    span: float = 1e-6,
+    widest: float = _WIDEST_SPAN,
+) -> Noise:
     """The scatter of f about a cubic, along a line so short that a smooth f is one (after Moré and Wild).
 
-    The line starts at `span` of each range, and grows while f is too coarse to change along it.
+    The line starts at `span` of each range, and grows to `widest` while f is too coarse to change along it.
     """
     box = evaluator.box
-    ticks = np.arange(_SAMPLES) * 8 + rng.integers(0, 4, _SAMPLES)
+    ticks = np.arange(SAMPLES) * 8 + rng.integers(0, 4, SAMPLES)
     direction = box.inward(point) * rng.integers(1, 4, point.size) * (box.width > 0)
+    if evaluator.integer is not None:
+        direction[evaluator.integer] = 0.0
     while True:
         # A power of two as the unit keeps the points exactly on the line.
         unit = np.maximum(np.spacing(np.abs(point)), np.spacing(box.width * span / 256) / EPS)
         values = evaluator.points(box.clip(point + ticks[:, None] * (direction * unit)))
         finite = np.isfinite(values)
-        if finite.sum() < _SAMPLES // 2:
+        if finite.sum() < SAMPLES // 2:
             return Noise()
-        resolved = np.unique(values).size > _SAMPLES // 2
-        if resolved or span >= _WIDEST_SPAN:
+        resolved = np.unique(values).size > (2 if span >= widest > _WIDEST_SPAN else SAMPLES // 2)
+        if resolved or span >= widest:
             break
-        span = min(100 * span, _WIDEST_SPAN)
+        span = min((100 if span < 0.5 * _WIDEST_SPAN else 10) * span, widest)
     values, size = values[finite], float(np.abs(values[finite]).max())
     single = values.astype(np.float32)
     # Whole numbers fit a float32 too, and are exact.

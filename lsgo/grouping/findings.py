@@ -3,6 +3,8 @@
 from types import TracebackType
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator, RunEnded
@@ -41,13 +43,24 @@ class Findings:
             self._links.append(np.column_stack([np.full(partners.size, variable), partners]))
             self.merge(np.append(partners, variable))
 
+    def link_all(self, links: Ints) -> None:
+        """Record many direct links at once."""
+        size = self.labels.size
+        pairs = np.concatenate([links, np.column_stack([np.arange(size), self.labels])]).astype(np.int32)
+        graph = csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
+        components = connected_components(graph, directed=False)[1]
+        self.labels[:] = np.unique(components, return_index=True)[1][components]
+        self._links.append(links)
+
     def adopt(self, known: Decomposition, where: Flags | bool = True) -> None:
         """Start from an earlier result, for all variables or for some whole groups."""
         self.labels[:] = np.where(where, known.labels, self.labels)
         self.keep_links(known.links)
 
-    def keep_links(self, links: Ints) -> None:
-        """Record those of the links that lie within a group."""
+    def keep_links(self, links: Ints, replacing: Flags | None = None) -> None:
+        """Record those of the links that lie within a group, in place of what is known of some variables."""
+        if replacing is not None:
+            self._links = [self.links[~replacing[self.links[:, 0]]]]
         within = links[self.labels[links[:, 0]] == self.labels[links[:, 1]]]
         self._links = [np.unique(np.concatenate([*self._links, within]), axis=0)]
 

@@ -49,9 +49,11 @@ class Moves:
         self.unmoved = evaluator.value(base)
 
     def singles(self, variables: Ints) -> Floats:
-        values = self.evaluator.singles(self.base, variables, self.far[variables])
-        self._singles.update(zip(self._keys[variables].tolist(), values.tolist(), strict=True))
-        return values
+        keys = self._keys[variables].tolist()
+        new = variables[np.array([key not in self._singles for key in keys], bool)]
+        values = self.evaluator.singles(self.base, new, self.far[new])
+        self._singles.update(zip(self._keys[new].tolist(), values.tolist(), strict=True))
+        return np.array([self._singles[key] for key in keys])
 
     def __call__(self, sets: Sequence[Ints]) -> Floats:
         keys = [int(self._keys[variables].sum()) for variables in sets]

@@ -98,6 +98,15 @@ def measure_probe_noise(
     return noise
 
 
+def on_whole_numbers(evaluator: Evaluator, base: Floats, far: Floats) -> tuple[Floats, Floats]:
+    """The same points, but such that rounding undoes no move."""
+    if (integer := evaluator.integer) is None:
+        return base, far
+    base = np.where(integer, np.rint(base), base)
+    neighbours = base + evaluator.box.inward(base) * (evaluator.box.width > 0)
+    return base, np.where(integer & (np.rint(far) == base), neighbours, far)
+
+
 def interior_probe(evaluator: Evaluator, rng: np.random.Generator, warn: bool = True) -> Probe:
-    base, far = finite_pair(evaluator, rng)
+    base, far = on_whole_numbers(evaluator, *finite_pair(evaluator, rng))
     return Probe(base, far, measure_probe_noise(evaluator, base, far, rng, warn))

@@ -8,7 +8,8 @@ from lsgo.evaluation.blocks import chunks, rows_that_fit
 from lsgo.kernels.compiled import EPS, Floats, Ints, hot_kernel
 from lsgo.solvers.hessian import hessian_axes
 from lsgo.solvers.lines import Lines, Optima
-from lsgo.solvers.part import Part, Solver, Turns
+from lsgo.solvers.part import Ask, Part, Solver, Turns, Work, alone
+from lsgo.solvers.stepwise import Steps, drive, relay
 from lsgo.solvers.sweep import joint_moves, jumped
 from lsgo.solvers.tlpr import standing_at, tlpr, window_search
 
@@ -21,6 +22,10 @@ def first_turn_cost(size: int) -> int:
 
 
 def axis_search(part: Part) -> Turns:
+    return alone(part, _work(part))
+
+
+def _work(part: Part) -> Work:
     """Find the axes at a generic point and search them from there. Then refine the axes, and search again.
 
     It looks for ripples even if the part seems smooth: a rotation can average them out of the coordinates.
@@ -31,49 +36,57 @@ def axis_search(part: Part) -> Turns:
         # Near the optimum, equal curvatures may leave the axes undefined. From the middle, lines are long.
         return part.box.at(rng.uniform(0.35, 0.65, part.size))
 
-    def whole(lines: Lines, value: float) -> Optima:
-        return tlpr(lines, part.noise, rng, 64, 0.12)
+    def whole(lines: Lines, value: float) -> Steps[Optima]:
+        return tlpr.steps(lines, part.noise, rng, 64, 0.12)
 
-    def nearby(lines: Lines, value: float) -> Optima:
+    def nearby(lines: Lines, value: float) -> Steps[Optima]:
         here = standing_at(np.zeros(part.size), value)
-        return window_search(lines, here.position, here, part.noise, 48, 10 ** rng.uniform(-1.3, -0.7))
+        return window_search.steps(lines, here.position, here, part.noise, 48, 10 ** rng.uniform(-1.3, -0.7))
 
-    axes = hessian_axes(part, generic_point())
+    axes = yield from hessian_axes.steps(part, generic_point())
     while True:
         point = generic_point()
-        axes = hessian_axes(part, point, axes)
-        point = _sweep(part, _sweep(part, point, axes, whole), axes, nearby)
+        axes = yield from hessian_axes.steps(part, point, axes)
+        point = yield from _sweep(part, point, axes, whole)
+        yield from _sweep(part, point, axes, nearby)
         yield None
         for _ in range(2):
             moving = True
             while moving:
                 before = part.best
-                _sweep(part, before, axes, nearby)
+                yield from _sweep(part, before, axes, nearby)
                 moving = jumped(part.best - before, part.box.width / 4)
                 yield None if moving else 0.0
 
 
-def _sweep(part: Part, point: Floats, axes: Floats, search: Callable[[Lines, float], Optima]) -> Floats:
+def _sweep(
+    part: Part, point: Floats, axes: Floats, search: Callable[[Lines, float], Steps[Optima]]
+) -> Steps[Floats]:
     """The best joint move from `point`."""
     directions = axes * part.box.width
-    value = part.values(point[None])[0]
-    found = search(axis_lines(part, point, directions), value)
+    value = (yield Ask(point[None]))[0]
+    lines = _lines(part, point, directions)
+    found = yield from relay(search(lines, value), lines.values)
     moves = joint_moves(value - found.value, part.noise.tolerance(value)) * found.position
     candidates = part.box.clip(point + moves @ directions)
-    values = part.values(candidates)
+    values = yield Ask(candidates)
     return candidates[np.argmin(values)] if values.min() < value else point
 
 
 def axis_lines(part: Part, point: Floats, directions: Floats) -> Lines:
     """Lines through `point`. Close to a bound they go on along it, so that none is too short to use."""
+    lines = _lines(part, point, directions)
+    return lines._replace(values=lambda which, positions: drive(lines.values(which, positions), part.values))
 
-    def values(which: Ints, positions: Floats) -> Floats:
+
+def _lines(part: Part, point: Floats, directions: Floats) -> Lines:
+    def values(which: Ints, positions: Floats) -> Steps[Floats]:
         lines, steps = np.repeat(which, positions.shape[1]), positions.ravel()
         result = np.empty(steps.size)
         for rows in chunks(steps.size, min(256, rows_that_fit(part.size))):
             points = np.empty((steps[rows].size, part.size))
             _points_on_lines(point, directions, lines[rows], steps[rows], *part.box, points)
-            result[rows] = part.values(points)
+            result[rows] = yield Ask(points)
         return result.reshape(positions.shape)
 
     slack = np.maximum(np.array([point - part.box.lower, part.box.upper - point]), 0.25 * part.box.width)
@@ -95,7 +108,7 @@ def _points_on_lines(
 
 
 AXES = Solver(
-    axis_search,
+    _work,
     first_turn_cost,
     fits=lambda part: part.size <= MOST_VARIABLES and 2 * first_turn_cost(part.size) < part.budget,
 )

@@ -2,40 +2,69 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from lsgo.evaluation.blocks import chunks
-from lsgo.kernels.compiled import Ints
+from lsgo.kernels.compiled import EPS, Floats, Ints
 from lsgo.solvers.lines import Lines, Optima
-from lsgo.solvers.part import Part, Solver, Turns
+from lsgo.solvers.part import Ask, Part, Solver, Turns, Work, alone
 from lsgo.solvers.polish import polish
-from lsgo.solvers.sweep import WAVE, Search, jumped, sweep_coordinates
+from lsgo.solvers.stepwise import Steps, relay, stepwise
+from lsgo.solvers.sweep import WAVE, joint_candidates, jumped
 from lsgo.solvers.tlpr import short_search, standing_at, tlpr, window_search
 
+_TURNS_IN_BUDGET = 30  # at the least
 
-def _sweep(part: Part, variables: Ints, search: Search) -> None:
-    evaluator = part.evaluator
-    sweep_coordinates(evaluator, evaluator.best_x.copy(), evaluator.best_value, variables, search, part.noise)
+_Search = Callable[[Lines, Floats, float], Steps[Optima]]
+"""Takes the lines, where the best point lies on each, and its value."""
 
 
-def _waves(part: Part) -> Iterator[Ints]:
+def coordinate_scan(part: Part) -> Turns:
+    return alone(part, _scan(part))
+
+
+def coordinate_polish(part: Part) -> Turns:
+    return alone(part, _polish(part))
+
+
+def _sweep(part: Part, columns: Ints, search: _Search) -> Steps[bool]:
+    """Search these lines, take their improvements together, and say whether that was a jump."""
+    base, value, box = part.best, part.value, part.box.take(columns)
+
+    def values(which: Ints, positions: Floats) -> Steps[Floats]:
+        moved = np.repeat(columns[which], positions.shape[1])[:, None]
+        return (yield Ask(positions.reshape(-1, 1), moved, base)).reshape(positions.shape)
+
+    here = base[columns]
+    found = yield from relay(search(Lines(values, *box, EPS**2 * box.width), here, value), values)
+    candidates = joint_candidates(box, here, value, found, part.noise)
+    joint = (yield Ask(candidates, np.tile(columns, (len(candidates), 1)), base))[0]
+    margin = 100 * part.noise.tolerance(value)
+    part.refuted |= columns.size > 1 and bool(
+        found.value.min() + margin < value < joint - (value - found.value.min()) < np.inf
+    )
+    return jumped(part.best[columns] - here, box.width)
+
+
+def _waves(part: Part, cost_each: int) -> Iterator[Ints]:
     """Lines that interact are taken a few at a time, so that each wave builds on the last."""
-    order = part.rng.permutation(part.variables)
-    return (order[wave] for wave in chunks(part.size, WAVE if part.separable else 16))
+    affordable = max(2, int(part.evaluator.maxfev / _TURNS_IN_BUDGET / cost_each))
+    order = part.rng.permutation(part.size)
+    return (order[wave] for wave in chunks(part.size, min(WAVE if part.separable else 16, affordable)))
 
 
-def parabola_pass(part: Part) -> None:
+@stepwise
+def parabola_pass(part: Part) -> Steps[None]:
     """The cheapest progress, two evaluations a variable: a parabola wide enough to pass over ripples."""
 
-    def search(lines: Lines, variables: Ints) -> Optima:
-        here, value = part.evaluator.best_x[variables], part.evaluator.best_value
+    def search(lines: Lines, here: Floats, value: float) -> Steps[Optima]:
         width = lines.upper - lines.lower
         near = np.where(here - lines.lower > lines.upper - here, -0.3, 0.3)
         other = np.where(np.minimum(here - lines.lower, lines.upper - here) >= 0.3 * width, -near, 2 * near)
         ends = np.clip(here + np.array([near, other]) * width, lines.lower, lines.upper)
-        values = lines.values(lines.every, ends.T).T
+        values = (yield lines.every, ends.T).T
         slopes = (values - value) / [near, other]
         bend = (slopes[0] - slopes[1]) / (near - other)
         slope = slopes[0] - bend * near
@@ -45,48 +74,43 @@ def parabola_pass(part: Part) -> None:
         expected = np.where(convex, value + move * (slope + bend * move), values.min(axis=0))
         return Optima(position, expected, width, convex)
 
-    _sweep(part, part.variables, search)
+    for wave in chunks(part.size, WAVE):
+        yield from _sweep(part, np.arange(part.size)[wave], search)
 
 
-def coordinate_scan(part: Part) -> Turns:
+def _scan(part: Part) -> Work:
     """Look for better basins: over whole ranges, ever more finely, and among the neighbouring minima."""
-    rng, evaluator, rounds = part.rng, part.evaluator, 3 if part.separable else 1
+    rng, rounds = part.rng, 3 if part.separable else 1
 
-    def search(samples: int, nearby: bool, lines: Lines, variables: Ints) -> Optima:
+    def search(samples: int, nearby: bool, lines: Lines, here: Floats, value: float) -> Steps[Optima]:
         if nearby:
-            here = standing_at(evaluator.best_x[variables], evaluator.best_value)
-            return window_search(
-                lines, here.position, here, part.noise, samples, 10 ** rng.uniform(-1.2, -0.4), rounds
-            )
+            window = 10 ** rng.uniform(-1.2, -0.4)
+            raw = standing_at(here, value)
+            return window_search.steps(lines, here, raw, part.noise, samples, window, rounds)
         if samples:
-            return tlpr(lines, part.noise, rng, samples, rng.uniform(0.05, 0.2), rounds)
-        return short_search(lines, part.noise, rng, rounds=rounds)
+            return tlpr.steps(lines, part.noise, rng, samples, rng.uniform(0.05, 0.2), rounds)
+        return short_search.steps(lines, part.noise, rng, rounds=rounds)
 
     first = [(16, False), (32, True), (32, False)] if part.rugged else [(0, False), (32, False)]
     later = [(48, True), (64, False), (64, True), (48, True), (100, False)]
     for samples, nearby in itertools.chain(first, itertools.cycle(later)):
-        for variables in _waves(part):
-            before = evaluator.best_x[variables]
-            _sweep(part, variables, functools.partial(search, samples, nearby))
-            yield (
-                None
-                if jumped(evaluator.best_x[variables] - before, evaluator.box.take(variables).width)
-                else 0.0
-            )
+        for columns in _waves(part, 2 * samples + 12):
+            has_jumped = yield from _sweep(part, columns, functools.partial(search, samples, nearby))
+            yield None if has_jumped else 0.0
 
 
-def coordinate_polish(part: Part) -> Turns:
+def _polish(part: Part) -> Work:
     """Refine each variable where it stands."""
 
-    def search(lines: Lines, variables: Ints) -> Optima:
+    def search(lines: Lines, here: Floats, value: float) -> Steps[Optima]:
         step = 10 ** part.rng.uniform(-7, -3) * (lines.upper - lines.lower)
-        return polish(lines, part.evaluator.best_x[variables], step, part.noise)
+        return polish.steps(lines, here, step, part.noise)
 
     while True:
-        for variables in _waves(part):
-            _sweep(part, variables, search)
+        for columns in _waves(part, 12):
+            yield from _sweep(part, columns, search)
             yield None
 
 
-SCAN = Solver(coordinate_scan)
-POLISH = Solver(coordinate_polish, is_local=True)
+SCAN = Solver(_scan, lambda size: 12 * size)
+POLISH = Solver(_polish, is_local=True)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from lsgo.kernels.compiled import EPS, Floats
-from lsgo.solvers.part import Part
+from lsgo.solvers.part import Ask, Part
+from lsgo.solvers.stepwise import Steps
 
-_CLEARANCE = 300.0  # how far a step's second-order rise stands above the noise
+_CLEARANCE = 300.0  # how far a step's second-order rise stands above round-off
 _SLOPE_CLEARANCE = 1e7  # and its first-order rise, where there is no other
 
 
@@ -14,47 +15,60 @@ class Differences:
 
     Attributes:
         curvature: the diagonal of the Hessian, as of the last central differences.
+        ends, rises: where each variable was last moved to, and what that added to f.
     """
 
     def __init__(self, part: Part) -> None:
         self.part, self.width = part, part.box.width
         self.curvature = np.zeros(part.size)
+        self.ends = self.rises = np.zeros(part.size)
         # |curvature|, or where none shows, a stand-in that sets the step.
         self._strength: Floats | None = None
+        self._columns = np.concatenate([[0], np.tile(np.arange(part.size), 2)])[:, None]
 
-    def _steps(self, x: Floats, value: float) -> Floats:
+    def _steps(self, x: Floats, value: float, long: bool) -> Floats:
         noise = self.part.noise
+        tolerance = noise.tolerance(value)
         if self._strength is None:
-            steps = np.full(x.size, 1e-4 if noise.is_round_off else 1e-2)
+            steps = np.full(x.size, 1e-5 if noise.is_round_off else 1e-2)
         else:
-            steps = np.sqrt(2 * _CLEARANCE * noise.tolerance(value) / self._strength)
+            rise = (_CLEARANCE if noise.is_round_off else 10) * tolerance
+            # Second differences need a step that is midway between the noise and the size of f.
+            rise = max(rise, min((tolerance * abs(value)) ** 0.5, 1e7 * tolerance)) if long else rise
+            steps = np.sqrt(2 * rise / self._strength)
         smallest = 8 * EPS * np.abs(x) / self.width + EPS**2
         return np.fmin(np.maximum(steps, smallest), 0.01 if noise.is_round_off else 0.1) * self.width
 
-    def gradient(self, x: Floats, expected: float, central: bool) -> tuple[float, Floats]:
+    def gradient(
+        self, x: Floats, expected: float, central: bool, long: bool = False
+    ) -> Steps[tuple[float, Floats]]:
         """f(x), which should be near `expected`, and the gradient. One block of d + 1 or 2d + 1 evaluations.
 
         Forward differences are corrected by the last known curvature.
         """
         part, box, size = self.part, self.part.box, self.part.size
-        steps = self._steps(x, expected)
-        steps = np.where(x + 2 * steps <= box.upper, steps, -steps)
+        steps = self._steps(x, expected, long)
+        if part.integer is not None:
+            steps = np.where(part.integer, np.maximum(np.rint(steps), 1.0), steps)
+        steps = np.where(x + steps <= box.upper, steps, -steps)
         ends = x + steps[None]
         if central:
             ends = np.array([x + steps, np.where(box.clip(x - steps) == x - steps, x - steps, x + 2 * steps)])
         ends = box.clip(ends)
-        variables = np.concatenate([part.variables[:1], *[part.variables] * len(ends)])
-        values = part.evaluator.singles(part.context(x), variables, np.concatenate([x[:1], *ends]))
+        values = yield Ask(np.concatenate([x[:1], *ends])[:, None], self._columns[: 1 + ends.size], x)
         value, offsets = float(values[0]), (ends - x) / self.width
-        slopes = (values[1:].reshape(-1, size) - value) / offsets
+        rises = values[1:].reshape(-1, size) - value
+        self.ends, self.rises, slopes = ends[0], rises[0], rises / offsets
         if central:
+            tolerance = part.noise.tolerance(value)
             curvature = 2 * (slopes[0] - slopes[1]) / (offsets[0] - offsets[1])
-            hidden = part.noise.tolerance(value) / offsets[0] ** 2
+            hidden = tolerance / offsets[0] ** 2
             self.curvature = np.where(np.isfinite(curvature) & (np.abs(curvature) > hidden), curvature, 0.0)
             # A straight stretch may end in a kink, so its step grows only until the slope is exact enough.
-            enough = 2 * _CLEARANCE * (slopes[0] / _SLOPE_CLEARANCE) ** 2 / part.noise.tolerance(value)
+            enough = 2 * _CLEARANCE * (slopes[0] / _SLOPE_CLEARANCE) ** 2 / tolerance
             self._strength = np.where(self.curvature, np.abs(self.curvature), np.fmax(hidden, enough))
             # At the edge of a region where f fails, the other side serves.
-            slopes[0] = np.where(np.isfinite(slopes[0]), slopes[0], slopes[1])
+            side = np.isfinite(slopes[0])
+            slopes, offsets = (np.where(side, each[0], each[1:]) for each in (slopes, offsets))
         gradient = slopes[0] - self.curvature * offsets[0] / 2
         return value, np.where(np.isfinite(gradient), gradient, 0.0)

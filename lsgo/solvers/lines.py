@@ -1,7 +1,7 @@
 """Many one-dimensional problems, searched in step so that every block is wide."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from lsgo.kernels.compiled import EPS, Flags, Floats, Ints
 
 
 class Lines(NamedTuple):
-    values: Callable[[Ints, Floats], Floats]  # (which lines, a row of positions for each) -> values
+    values: Callable[[Ints, Floats], Any]  # (which lines, a row of positions for each) -> values, or steps
     lower: Floats
     upper: Floats
     resolution: Floats  # the smallest step worth taking
@@ -20,10 +20,7 @@ class Lines(NamedTuple):
         return np.arange(self.lower.size)
 
     def grid(self, samples: int, rng: np.random.Generator) -> Floats:
-        """Nearly even positions from end to end. A slight warp makes a second visit see new points."""
-        even = np.linspace(0.0, 1.0, samples)
-        warp = rng.uniform(-2.0, 2.0, (self.lower.size, 1)) / max(samples, 8)
-        return spread(self.lower, self.upper, even + warp * even * (1 - even))
+        return even_grid(self.lower, self.upper, samples, rng)
 
 
 class Optima(NamedTuple):
@@ -38,6 +35,13 @@ class Optima(NamedTuple):
 def spread(lower: Floats, upper: Floats, fractions: Floats) -> Floats:
     """A row of positions for each interval."""
     return np.minimum(lower[:, None] + fractions * (upper - lower)[:, None], upper[:, None])
+
+
+def even_grid(lower: Floats, upper: Floats, samples: int, rng: np.random.Generator) -> Floats:
+    """Nearly even positions from end to end. A slight warp makes a second visit see new points."""
+    even = np.linspace(0.0, 1.0, samples)
+    warp = rng.uniform(-2.0, 2.0, (lower.size, 1)) / max(samples, 8)
+    return spread(lower, upper, even + warp * even * (1 - even))
 
 
 def coordinate_lines(

@@ -7,6 +7,7 @@ import numpy as np
 from lsgo.evaluation.noise import Noise
 from lsgo.kernels.compiled import EPS, Floats, Ints, hot_kernel
 from lsgo.solvers.lines import Lines, Optima
+from lsgo.solvers.stepwise import Steps, stepwise
 
 LOWER, UPPER, RESOLUTION, LOW, HIGH, AIM, STEP, BEST, BEST_VALUE, INTERIOR = range(10)
 
@@ -14,9 +15,10 @@ ROUNDS = 40
 _WIDEST_STEP = 0.1  # of the line's length
 
 
+@stepwise
 def polish(
     lines: Lines, start: Floats, step: Floats, noise: Noise, rival: Optima | None = None, rounds: int = ROUNDS
-) -> Optima:
+) -> Steps[Optima]:
     """Refine a minimum near `start` on each line, until the step is as small as the noise allows.
 
     The result is a parabola's vertex, which is far more exact than comparing values could make it.
@@ -31,7 +33,8 @@ def polish(
     for _ in range(rounds):
         triples = np.empty((active.size, 3))
         _place_triples(state, active, triples)
-        active = active[: _advance(state, active, triples, lines.values(active, triples), *noise, margin)]
+        values = yield active, triples
+        active = active[: _advance(state, active, triples, values, *noise, margin)]
         if not active.size:
             break
     return Optima(state[BEST], state[BEST_VALUE], state[STEP], state[INTERIOR] > 0)

@@ -1,127 +1,192 @@
-"""Projected limited-memory BFGS on finite differences, for smooth parts of any size."""
+"""Projected limited-memory BFGS on finite differences, for parts of any size."""
 
+import itertools
 import math
+from typing import Protocol
 
 import numpy as np
 
-from lsgo.kernels.compiled import Floats, hot_kernel, sum_kernel
+from lsgo.kernels.compiled import Flags, Floats
 from lsgo.solvers.differences import Differences
-from lsgo.solvers.part import Part, Solver, Turns
+from lsgo.solvers.ladder import Landing, climb_down
+from lsgo.solvers.part import Part, Solver, Turns, Verdict, Work, alone
+from lsgo.solvers.stepwise import Steps, drive
+from lsgo.solvers.two_loop import apply_inverse_hessian, newest_first, oldest_first
 
-_LADDER = np.array([0.0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.6, 1.0, 1.5, 2.2, 3.5, 6.0, 12.0])
-_SHORT_LADDER = np.array([0.0, 0.1, 0.4, 1.0, 2.5, 12.0])  # where the long one would outweigh the gradient
 _REFRESH = 30  # iterations between measurements of the curvature
 _MEMORY_FLOATS = 1e7  # for all the parts together
+_BRISK, _NEGLIGIBLE = 0.03, 1e-4  # gains of an iteration, over |f|
+_BOLDNESS = 3.0  # with a near-exact line search, a step that is too long costs less than one too short
+
+
+class Hessian(Protocol):
+    """What can stand in for the diagonal that the recursion starts from."""
+
+    period: int  # iterations between measurements
+
+    def measure(self, x: Floats, value: float, differences: Differences) -> Steps[None]: ...
+
+    def solve(self, vector: Floats, free: Flags) -> Floats: ...
 
 
 def quasi_newton(part: Part) -> Turns:
+    return alone(part, descend(Descent(part)))
+
+
+def descend(descent: "Descent") -> Work:
     """Descend from the best point, wherever other solvers take it."""
-    descent, left_at = Descent(part), part.best
-    while True:
-        if not (part.independent and np.array_equal(left_at, part.best)) or descent.stalled:
+    part, left_at, left_with = descent.part, np.empty(0), math.nan
+    for turn in itertools.count():
+        is_undisturbed = np.array_equal(left_at, part.best) and (part.independent or left_with == part.value)
+        # What the pairs have learnt is worth more than another solver's small gain.
+        is_ahead = part.share == 1 and left_with - part.value < 2 * descent.pace
+        if descent.stalled or not (is_undisturbed or is_ahead):
             descent.move_to_best()
-        descent.turn()
-        left_at = part.best
-        yield None
+        yield from descent.steps_of_turn(1 + turn // 3)  # short at first, so that it can be judged soon
+        left_at, left_with = part.best, part.value
+        verdict = descent.verdict()
+        part.verdict = max(part.verdict, verdict)
+        yield 0.0 if verdict is Verdict.TRAPPED and part.independent else None
 
 
 class Descent:
     """One run of the method. An iteration is two blocks: a gradient, and a ladder of step lengths."""
 
-    def __init__(self, part: Part) -> None:
-        self.part, self.differences = part, Differences(part)
+    def __init__(self, part: Part, hessian: Hessian | None = None) -> None:
+        self.part, self.differences, self.hessian = part, Differences(part), hessian
         pairs = max(8, min(3 * part.size, int(_MEMORY_FLOATS / part.evaluator.everything.size), 1500))
         self.steps, self.changes = np.empty((2, pairs, part.size))
         self.stored, self.scaling = 0, np.ones(part.size)
+        self.iterations = 0
+        self.roughness = 0.0  # the recent share of lines that were no parabola
+        self.evidence = 0.0  # that the measured diagonal is a better start than none
+        self.pace, self.is_converging = (
+            0.0,
+            False,
+        )  # the gain of a recent iteration, and whether gains fall fast
         self.move_to_best()
 
     def move_to_best(self) -> None:
-        self.x, self.value = self.part.best, self.part.evaluator.best_value
-        self.failures, self.age = 0, _REFRESH
+        self.move_to(self.part.best, self.part.value)
+
+    def move_to(self, x: Floats, value: float) -> None:
+        self.x, self.value, self.failures, self.age = self.part.rounded(x), value, 0, math.inf
         self.previous: tuple[Floats, Floats] | None = None  # a point and its gradient
-        self.fallback: Floats | None = None  # the best rung, in case the interpolated point is a bad one
+        self.fallback: tuple[Floats, float] | None = None  # the best rung, and the value that sends us back
 
     @property
     def stalled(self) -> bool:
         return self.failures >= 3
 
-    def turn(self) -> None:
-        """A few iterations. Other parts may have moved f since the last turn."""
-        self.fallback = None
-        affordable = int(min(6000, self.part.budget / 12) / self.part.size)
-        for _ in range(min(max(affordable, 2), 12)):
-            self._iterate()
-            if self.stalled:
-                break
+    def verdict(self) -> Verdict:
+        """Whether a global search has more to offer."""
+        is_rugged, size = self.part.is_known_rugged, abs(self.value)
+        if self.stalled:  # one smooth part among many is as a rule solved then, and must not hold up the rest
+            return (
+                Verdict.TRAPPED if is_rugged or self.part.flat or self.part.share > 0.5 else Verdict.GAINING
+            )
+        if self.iterations < 5 or self.pace > _BRISK * size:
+            return Verdict.GAINING
+        # At a kink of a convex function too, lines are no parabolas. But only ripples bend downward.
+        concave = np.mean(self.differences.curvature < 0)
+        if self.roughness > 0.5 and concave > (0.2 if is_rugged else 0.5):
+            return Verdict.TRAPPED
+        if is_rugged and self.pace < _NEGLIGIBLE * size:
+            return Verdict.TRAPPED
+        return (
+            Verdict.SLOW if is_rugged and self.iterations >= 7 and not self.is_converging else Verdict.GAINING
+        )
 
-    def _iterate(self) -> None:
-        central = self.age >= _REFRESH or self.failures > 0
-        value, gradient = self.differences.gradient(self.x, self.value, central)
-        if self.fallback is not None and not value <= self.value:
-            self.x, self.fallback = self.fallback, None
-            return
-        self.age = 0 if central else self.age + 1
-        if self.previous is not None:
-            row = self.stored % len(self.steps)
-            self.steps[row] = (self.x - self.previous[0]) / self.differences.width
-            self.changes[row] = gradient - self.previous[1]
-            self.stored += 1
-        if self.failures == 2:
-            self.stored = 0
+    def turn(self) -> None:
+        drive(self.steps_of_turn(), self.part.values)
+
+    def steps_of_turn(self, most: int = 12) -> Steps[float]:
+        """A few iterations, and what they gained. Other parts may have moved f since the last turn."""
+        affordable = int(min(6000, self.part.budget / 30) / self.part.size)
+        left, gained = min(max(affordable, 3), most, 12), 0.0
+        if self.part.size < self.part.evaluator.free_count:
+            self.fallback = None
+        while (left > 0 or not gained) and not self.stalled:
+            gained += yield from self._iterate()
+            left -= 1
+        return gained
+
+    def _iterate(self) -> Steps[float]:
+        hessian, part = self.hessian, self.part
+        period = hessian.period if hessian else _REFRESH
+        # On rough ground an early second look tells kinks from ripples.
+        central = (
+            self.age >= period or self.failures > 0 or (self.iterations in (4, 10) and self.roughness > 0.5)
+        )
+        long = central and hessian is not None and not self.failures
+        value, gradient = yield from self.differences.gradient(self.x, self.value, central, long)
+        if self.fallback and not value <= self.fallback[1]:
+            self.x, self.fallback = self.fallback[0], None
+            return 0.0
+        if (
+            not self.iterations
+            and not part.flat
+            and part.noise.is_round_off
+            and np.mean(self.differences.rises == 0) > 0.7
+        ):
+            part.flat, self.failures = True, 3
+            return 0.0
+        self.age, self.iterations = 0 if central else self.age + 1, self.iterations + 1
         if central:
             self.scaling = _inverse_scales(self.differences.curvature)
-        origin = self.x
-        gain = self._search(self._direction(gradient), value)
+        self._remember(gradient)
+        if hessian and central and self.failures != 1:
+            yield from hessian.measure(self.x, value, self.differences)
+            self.stored = 0
+        origin, direction, landing = self.x, self._direction(gradient), Landing(0.0, value, 0.0)
+        slope, direction = float(gradient @ direction), direction * self.differences.width
+        if direction.any() and math.isfinite(value):
+            landing = yield from climb_down(part, origin, direction, value, slope)
+        gain = value - landing.value if landing.length else 0.0
+        # The next gradient's block evaluates the point that is aimed at, which saves a round trip.
+        rung, self.x = part.rounded(
+            part.box.clip(origin + np.outer((landing.length, landing.aim), direction))
+        )
+        allowed = landing.value + gain * (10 if landing.is_kinked else 0.5)
+        self.value, self.fallback = landing.value, (rung, allowed) if landing.aim != landing.length else None
         self.previous = (origin, gradient) if gain > 0 else None
-        self.failures = 0 if gain > 4 * self.part.noise.tolerance(value) else self.failures + 1
+        self.failures = 0 if gain > part.noise.tolerance(value) else self.failures + 1
+        self.roughness += (1 - (landing.is_parabolic and landing.is_convex) - self.roughness) / min(
+            self.iterations, 6
+        )
+        self.pace, self.is_converging = max(gain, self.pace / 4), gain < self.pace / 3
+        return gain
+
+    def _remember(self, gradient: Floats) -> None:
+        if self.previous is not None:
+            row = self.stored % len(self.steps)
+            step = self.steps[row] = (self.x - self.previous[0]) / self.differences.width
+            change = self.changes[row] = gradient - self.previous[1]
+            self.stored += 1
+            # The better start makes a step and its change of the gradient more nearly parallel.
+            step, change = step * step, change * change
+            fit = np.log(step.sum() / (step @ (1 / self.scaling)) * change.sum() / (change @ self.scaling))
+            self.evidence = 0.8 * self.evidence + (fit if math.isfinite(fit) else 0.0)
+        if self.failures == 2:
+            self.stored = 0
 
     def _direction(self, gradient: Floats) -> Floats:
         box = self.part.box
         held = ((self.x <= box.lower) & (gradient > 0)) | ((self.x >= box.upper) & (gradient < 0))
-        direction, scratch = np.where(held, 0.0, -gradient), np.empty((2, len(self.steps)))
-        free = np.where(held, 0.0, 1.0)
-        apply_inverse_hessian(self.steps, self.changes, self.stored, self.scaling, free, scratch, direction)
+        if self.part.integer is not None and self.failures:  # rounding may have spoilt the step
+            held |= self.part.integer
+        free, scratch = np.where(held, 0.0, 1.0), np.empty((2, len(self.steps)))
+        direction, pairs = -gradient * free, (self.steps, self.changes, self.stored)
+        if self.hessian and self.failures < 2:
+            newest_first(*pairs, free, scratch, direction)
+            direction = self.hessian.solve(direction, ~held)
+            oldest_first(*pairs, free, scratch, direction)
+        else:
+            is_trusted = self.evidence >= 0 or (not self.stored and self.failures < 2)
+            scaling = self.scaling if is_trusted else np.full(held.size, np.nan)
+            apply_inverse_hessian(*pairs, scaling, free, scratch, direction, _BOLDNESS)
         longest = np.abs(direction).max()
-        return (
-            direction * self.differences.width / max(longest, 1.0)
-            if np.isfinite(longest)
-            else np.zeros(held.size)
-        )
-
-    def _search(self, direction: Floats, value: float) -> float:
-        """Move to the lowest point along the projected direction, and return the gain."""
-        origin, box = self.x, self.part.box
-        self.value, self.fallback = value, None
-        if not direction.any():
-            return 0.0
-        ladder = _LADDER if self.part.size > _LADDER.size else _SHORT_LADDER
-        lengths, values, rungs = ladder[:1], np.array([value]), ladder[1:]
-        for _ in range(4):
-            values = np.append(values, self.part.values(box.clip(origin + rungs[:, None] * direction)))
-            lengths = np.append(lengths, rungs)
-            order = np.argsort(lengths)
-            lengths, values = lengths[order], values[order]
-            best = int(np.argmin(values))
-            if 1 < best < lengths.size - 1:
-                break
-            rungs = ladder[1:] * (lengths[1] / 15 if best <= 1 else lengths[-1] * 100)
-        if best == 0:
-            return 0.0
-        self.x = box.clip(origin + lengths[best] * direction)
-        gain = value - values[best]
-        self.value = values[best]
-        if best < lengths.size - 1 and math.isfinite(
-            vertex := _vertex(lengths[best - 1 : best + 2], values[best - 1 : best + 2])
-        ):
-            # The next gradient's block evaluates the vertex, which saves a round trip.
-            self.fallback, self.x = self.x, box.clip(origin + vertex * direction)
-            self.value += gain / 2
-        return float(gain)
-
-
-def _vertex(lengths: Floats, values: Floats) -> float:
-    left, right = np.diff(values) / np.diff(lengths)
-    return float((lengths[0] + lengths[1]) / 2 - left * (lengths[2] - lengths[0]) / (2 * (right - left)))
+        return direction / max(longest, 1.0) if math.isfinite(longest) else np.zeros(held.size)
 
 
 def _inverse_scales(curvature: Floats) -> Floats:
@@ -137,52 +202,4 @@ def _inverse_scales(curvature: Floats) -> Floats:
     return np.exp(-typical - offsets)
 
 
-@sum_kernel
-def _dot(a: Floats, b: Floats, weights: Floats) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * weights[i] * b[i]
-    return total
-
-
-@hot_kernel
-def apply_inverse_hessian(
-    steps: Floats,
-    changes: Floats,
-    stored: int,
-    scaling: Floats,
-    free: Floats,
-    scratch: Floats,
-    vector: Floats,
-) -> None:
-    """The two-loop recursion, in place, over the variables whose `free` is 1. Pairs are kept in a ring."""
-    capacity, size = steps.shape
-    oldest, newest = max(0, stored - capacity), -1
-    products, shares = scratch[0], scratch[1]
-    for pair in range(stored - 1, oldest - 1, -1):
-        k = pair % capacity
-        products[k] = _dot(steps[k], changes[k], free)
-        if products[k] > 0:
-            newest = k if newest < 0 else newest
-            share = shares[k] = _dot(steps[k], vector, free) / products[k]
-            for i in range(size):
-                vector[i] -= share * changes[k, i]
-    norm, longest = 0.0, 0.0
-    for i in range(size):
-        scale = 1.0 if math.isnan(scaling[i]) else scaling[i]
-        vector[i] *= scale * free[i]
-        longest = max(longest, abs(vector[i]))
-        if newest >= 0:
-            norm += changes[newest, i] * scale * changes[newest, i] * free[i]
-    factor = products[newest] / norm if newest >= 0 else 0.1 / longest if math.isnan(scaling[0]) else 1.0
-    for i in range(size):
-        vector[i] *= factor
-    for pair in range(oldest, stored):
-        k = pair % capacity
-        if products[k] > 0:
-            share = shares[k] - _dot(changes[k], vector, free) / products[k]
-            for i in range(size):
-                vector[i] += share * steps[k, i] * free[i]
-
-
-NEWTON = Solver(quasi_newton, is_local=True)
+NEWTON = Solver(lambda part: descend(Descent(part)), is_local=True)

@@ -8,6 +8,7 @@ from lsgo.evaluation.blocks import chunks
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.noise import Noise
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.problem import Box
 from lsgo.solvers.lines import Lines, Optima, coordinate_lines
 
 Search = Callable[[Lines, Ints], Optima]
@@ -25,6 +26,12 @@ def joint_moves(gains: Floats, tolerance: float) -> Floats:
     return np.concatenate([halvings * useful, (rank < gains.size * halvings[1:]) * useful])
 
 
+def joint_candidates(box: Box, here: Floats, value: float, found: Optima, noise: Noise) -> Floats:
+    """Points that take together the optima found on the coordinate lines through `here`."""
+    weights = joint_moves(value - found.value, noise.tolerance(value))
+    return box.clip(np.where(weights == 1, found.position, here + weights * (found.position - here)))
+
+
 def jumped(moves: Floats, width: Floats) -> bool:
     """Whether a global search found more than a local one would have, at less cost."""
     return bool((np.abs(moves) > 2e-3 * width).any())
@@ -37,9 +44,7 @@ def sweep_coordinates(
     for wave in chunks(variables.size, WAVE):
         moved = variables[wave]
         found = search(coordinate_lines(evaluator, context, moved), moved)
-        weights = joint_moves(value - found.value, noise.tolerance(value))
-        damped = context[moved] + weights * (found.position - context[moved])
-        candidates = evaluator.box.take(moved).clip(np.where(weights == 1, found.position, damped))
+        candidates = joint_candidates(evaluator.box.take(moved), context[moved], value, found, noise)
         values = evaluator(context, moved, candidates)
         best = int(np.argmin(values))
         if values[best] <= value:

@@ -10,10 +10,12 @@ from lsgo.kernels.compiled import Floats, kernel
 from lsgo.solvers.lines import Lines, Optima, spread
 from lsgo.solvers.polish import ROUNDS, polish
 from lsgo.solvers.polynomial import fit_polynomial, polynomial_minimum
+from lsgo.solvers.stepwise import Steps, stepwise
 
 _MOST_WINDOWS = 4
 
 
+@stepwise
 def tlpr(
     lines: Lines,
     noise: Noise,
@@ -21,20 +23,20 @@ def tlpr(
     samples: int = 100,
     window: float = 0.1,
     rounds: int = ROUNDS,
-) -> Optima:
+) -> Steps[Optima]:
     """A parabola over the whole line places a window, quintics search the window, and a polish ends it.
 
     Each layer takes `samples` evaluations per line. `window` is a fraction of the line.
     `rounds` limits the polish, at three evaluations each.
     """
     grid = lines.grid(samples, rng)
-    values = lines.values(lines.every, grid)
+    values = yield lines.every, grid
     raw = _best_samples(grid, values)
-    return window_search(
-        lines, _trend_minima(grid, values, raw.position), raw, noise, samples, window, rounds
-    )
+    centres = _trend_minima(grid, values, raw.position)
+    return (yield from window_search.steps(lines, centres, raw, noise, samples, window, rounds))
 
 
+@stepwise
 def window_search(
     lines: Lines,
     centres: Floats,
@@ -43,7 +45,7 @@ def window_search(
     samples: int,
     window: float,
     rounds: int = ROUNDS,
-) -> Optima:
+) -> Steps[Optima]:
     """The second layer alone, around `centres`. `raw` holds the best point known on each line."""
     width = window * (lines.upper - lines.lower)
     best, lowest = raw.position.copy(), np.full(width.size, np.inf)
@@ -53,7 +55,7 @@ def window_search(
         lower, upper = lines.lower[active], lines.upper[active]
         starts = np.maximum(np.minimum(centres - width[active] / 2, upper - width[active]), lower)
         grid = spread(starts, np.minimum(starts + width[active], upper), np.linspace(0.0, 1.0, samples))
-        values = lines.values(active, grid)
+        values = yield active, grid
         place, value, onward = _window_minima(grid, values, lower, upper)
         better = value < lowest[active]
         best[active[better]], lowest[active[better]] = place[better], value[better]
@@ -71,19 +73,19 @@ def window_search(
         active, centres = active[np.isfinite(centres)], centres[np.isfinite(centres)]
         if not active.size:
             break
-    return polish(lines, best, width / samples / 16, noise, sampled, rounds)
+    return (yield from polish.steps(lines, best, width / samples / 16, noise, sampled, rounds))
 
 
+@stepwise
 def short_search(
     lines: Lines, noise: Noise, rng: np.random.Generator, samples: int = 7, rounds: int = ROUNDS
-) -> Optima:
+) -> Steps[Optima]:
     """A few samples and a polish: enough for a line with one minimum."""
     grid = lines.grid(samples, rng)
-    values = lines.values(lines.every, grid)
+    values = yield lines.every, grid
     start = _window_minima(grid, values, lines.lower, lines.upper)[0]
-    return polish(
-        lines, start, (lines.upper - lines.lower) / samples / 16, noise, _best_samples(grid, values), rounds
-    )
+    step = (lines.upper - lines.lower) / samples / 16
+    return (yield from polish.steps(lines, start, step, noise, _best_samples(grid, values), rounds))
 
 
 def standing_at(position: Floats, value: float) -> Optima:

@@ -116,7 +116,7 @@ def test_mended_code_resumes_after_one_check(path):
         lambda b: b"",
         lambda b: b"my notes",
         lambda b: b[: len(b) // 2],
-        lambda b: b[:-1200] + bytes(8) + b[-1192:],
+        lambda b: b[:-1200] + bytes(255 - byte for byte in b[-1200:-1192]) + b[-1192:],
     ],
 )
 def test_a_damaged_file_is_refused_and_kept(damage, path):

@@ -3,11 +3,12 @@ import pytest
 
 import lsgo
 from lsgo.benchmarks import general
-from lsgo.solvers import axes, cmaes
+from lsgo.solvers import axes, evolution
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.hessian import hessian_axes
 from lsgo.solvers.part import Part
 from lsgo.solvers.quasi_newton import apply_inverse_hessian
+from lsgo.solvers.stepwise import drive
 from tests.helpers import evaluator_for
 
 RNG = np.random.default_rng(0)
@@ -58,7 +59,8 @@ def test_hessian_axes_are_the_eigenvectors():
 def test_differences_match_the_gradient_even_on_a_bound():
     differences, x = Differences(part_of(lambda x: x @ HESSIAN @ x / 2, [(0, 1)] * 6)), np.linspace(0, 1, 6)
     for central in (True, False):
-        np.testing.assert_allclose(differences.gradient(x, 10.0, central)[1], HESSIAN @ x, atol=1e-6)
+        gradient = drive(differences.gradient(x, 10.0, central), differences.part.values)[1]
+        np.testing.assert_allclose(gradient, HESSIAN @ x, atol=1e-6)
 
 
 def test_two_loop_recursion_matches_dense_bfgs():
@@ -73,53 +75,37 @@ def test_two_loop_recursion_matches_dense_bfgs():
     np.testing.assert_allclose(vector, expected)
 
 
-@pytest.mark.parametrize("full", [False, True])
-def test_cma_update_matches_its_numpy_twin(full):
-    (weights, rates), z, order = (
-        cmaes.strategy_parameters(6, 32, full),
-        RNG.normal(size=(32, 6)),
-        RNG.permutation(32),
-    )
-    normals, mean, scales, paths, pulls = (
-        np.vstack([z, np.zeros(6)]),
-        np.zeros(6),
-        np.ones(6),
-        np.zeros((2, 6)),
-        np.empty(33),
-    )
-    steps = normals.copy() if full else normals
-    sigma, shrink = cmaes._adapt(
-        order,
-        weights,
-        np.array(rates),
-        normals,
-        steps,
-        0.1,
-        np.full(6, -9.0),
-        np.full(6, 9.0),
-        mean,
-        scales,
-        paths,
-        pulls,
-        full,
-    )
-    shift = np.maximum(weights, 0) @ z[order]
-    step_path, shape_path = (
-        np.sqrt(c * (2 - c) * rates.parents) * shift for c in (rates.step_path, rates.shape_path)
-    )
-    shrunk = np.where(
-        weights[:, None] > 0, z[order], z[order] * 6**0.5 / np.linalg.norm(z[order], axis=1)[:, None]
-    )
-    change = rates.rank_one * (np.outer(shape_path, shape_path) - np.eye(6))
-    change += rates.rank_mu * (shrunk.T * weights @ shrunk - weights.sum() * np.eye(6))
-    np.testing.assert_allclose(mean, 0.1 * 18 * shift)
-    assert np.log(sigma / 0.1) == pytest.approx(
-        rates.step_path / rates.damping * (np.linalg.norm(step_path) / 2.3506 - 1), abs=1e-3
-    )
-    if full:
-        np.testing.assert_allclose(shrink * np.eye(6) + normals.T * pulls @ normals, np.eye(6) + change / 2)
-    else:
-        np.testing.assert_allclose(scales, np.exp(change.diagonal() / 2))
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_cma_update_matches_its_numpy_twin(mirrored):
+    (weights, rates), (diagonal_weights, diagonal_rates) = both = [
+        evolution.strategy_parameters(6, 32, full, mirrored) for full in (True, False)
+    ]
+    drawn, order = RNG.normal(size=(16 if mirrored else 32, 6)), RNG.permutation(32)
+    z = (np.stack([drawn, -drawn], axis=1).reshape(32, 6) if mirrored else drawn)[order]
+    normals, state, pulls = np.vstack([drawn, np.zeros(6)]), np.zeros((9, 6)), np.empty(len(drawn) + 1)
+    state[evolution.SCALES], state[evolution.UPPER] = 18.0, 18.0
+    tables = map(np.array, zip(*both, strict=True))
+    sigma, shrink = evolution._adapt(order, *tables, normals, normals.copy(), 0.1, 0.5, state, pulls)
+
+    shift = np.maximum(weights, 0) @ z
+    shrunk = np.where(weights[:, None] > 0, z, z * 6**0.5 / np.linalg.norm(z, axis=1)[:, None])
+
+    def path(rate):
+        return np.sqrt(rate * (2 - rate) * rates.parents) * shift
+
+    def change(weights, rates):
+        rank_one = np.outer(path(rates.shape_path), path(rates.shape_path)) - np.eye(6)
+        return rates.rank_one * rank_one + rates.rank_mu * (
+            shrunk.T * weights @ shrunk - weights.sum() * np.eye(6)
+        )
+
+    np.testing.assert_allclose(state[evolution.MEAN], 0.1 * 18 * shift)
+    length = np.linalg.norm(path(rates.step_path)) / 2.3506
+    assert np.log(sigma / 0.1) == pytest.approx(rates.step_path / rates.damping * (length - 1), abs=1e-3)
+    factor = shrink * np.eye(6) + normals.T * pulls @ normals
+    np.testing.assert_allclose(factor, np.eye(6) + change(weights, rates) / 2)
+    growth = change(diagonal_weights, diagonal_rates).diagonal()
+    np.testing.assert_allclose(state[evolution.SCALES], 18 * np.exp(0.5 * growth / 2))
 
 
 @pytest.mark.parametrize(("k", "n"), [(16, 10), (17, 50), (20, 200)])

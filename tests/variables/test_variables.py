@@ -115,7 +115,8 @@ def test_each_whole_number_and_each_decade_gets_a_fair_share():
 def test_no_point_is_paid_for_twice_and_a_small_space_ends_the_run(method):
     spy = Spy(lambda x: np.cos(x @ [1.0, 3.1, 7.7]))
     result = lsgo.minimize(spy, [(0, 3)] * 3, integrality=True, method=method, maxfev=10**6, rng=0)
-    assert result.nfev == spy.calls == len(np.unique(spy.points, axis=0)) <= 64 and result.success
+    distinct, tests_for_noise = len(np.unique(spy.points, axis=0)), method == "auto"
+    assert result.nfev == spy.calls == distinct + tests_for_noise and distinct <= 64 and result.success
     if method == "auto":
         assert result.fun == min(map(spy.fun, map(np.array, itertools.product(range(4), repeat=3))))
 

@@ -6,26 +6,51 @@ import numpy as np
 
 from lsgo.evaluation.blocks import rows_that_fit
 from lsgo.evaluation.evaluator import Evaluator
+from lsgo.grouping.default.links import find_links, linked_share
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import Moves, beyond_noise
 from lsgo.grouping.probe import Probe
 from lsgo.grouping.tree import Node, descend, find_partners, linked_nodes
-from lsgo.kernels.compiled import Ints
+from lsgo.kernels.compiled import Flags, Ints
 
+_TIGHT = 30  # evaluations per variable, below which a sample may show that all are linked
 _WIDTH = 32  # searches × first-level nodes, so that the top of the tree is a wide block too
 
 
 def find_components(
     evaluator: Evaluator, probe: Probe, found: Findings, rng: np.random.Generator, limit: float
-) -> None:
+) -> Flags:
     """Merge the groups in `found` until each is additively separable from the rest, and mark it settled.
 
+    Where links are sparse, all are found: it returns for which variables. Otherwise:
     One variable at a time, a centre, has all its direct partners found, until every variable has a group.
     Groups that still interact then supply new centres. It gives up if it would pass `limit` evaluations.
     """
     search = _Search(evaluator, probe, found)
+    all_linked = np.zeros(found.labels.size, bool)
+    left = np.flatnonzero(~found.settled)
+    if (
+        limit - evaluator.nfev < _TIGHT * left.size > _TIGHT * 30
+        and linked_share(search.forth, probe, left, 1, rng) > 0.5
+    ):
+        found.merge(left)
+        found.settled[left] = True
+        return all_linked
     search.settle_singles()
     search.settle_closed(search.open_groups())
+    left = np.flatnonzero(~found.settled)
+    if (links := find_links(search.forth, probe, left, rng, limit)) is not None:
+        found.link_all(links)
+        found.settled[left] = all_linked[left] = True
+    else:
+        _search_from_centres(evaluator, search, rng, limit)
+    return all_linked
+
+
+def _search_from_centres(
+    evaluator: Evaluator, search: "_Search", rng: np.random.Generator, limit: float
+) -> None:
+    found = search.found
     began, batch, lone_at_first = evaluator.nfev, 1, search.lone().size
     borders = np.empty(0, np.int64)
     while not found.settled.all() and evaluator.nfev < limit:

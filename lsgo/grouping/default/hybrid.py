@@ -1,5 +1,6 @@
 """The default grouping: additive tests first, and Criterion 3 only inside what they join."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -8,20 +9,25 @@ import numpy as np
 from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.noise import Noise, measure_noise
+from lsgo.evaluation.penalties import Penalties
 from lsgo.grouping.default.additive import find_components
+from lsgo.grouping.default.links import find_links
 from lsgo.grouping.default.refine import refine
 from lsgo.grouping.findings import Findings
-from lsgo.grouping.four_point import beyond_noise
-from lsgo.grouping.probe import Probe, interior_probe, perturbed
+from lsgo.grouping.four_point import Moves, beyond_noise
+from lsgo.grouping.probe import Probe, interior_probe, on_whole_numbers, perturbed
+from lsgo.kernels.compiled import Flags
 
 
 class Structure(NamedTuple):
     found: Decomposition
     additive: Decomposition  # coarser: Criterion 3 splits its groups
+    sparse: Flags  # the variables of which every link is known
 
 
 def hybrid(evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
     """Find the additive components and their direct links, then split those whose optima do not interact."""
+    evaluator.penalties = evaluator.penalties or Penalties()
     return find_structure(evaluator, rng, math.inf).found
 
 
@@ -33,28 +39,53 @@ def find_structure(
     """
     limit, additive = evaluator.nfev + allowance, Findings(evaluator, "auto")
     found = Findings(evaluator, "auto", evaluator.nfev - (known.found.nfev if known else 0))
+    sparse = np.zeros(evaluator.everything.size, bool)
     with found:
         probe = interior_probe(evaluator, rng) if known is None else _balanced_probe(evaluator, rng)
         found.context = probe.base.copy()
         if known is not None:
             additive.adopt(known.additive)
-        find_components(evaluator, probe, additive, rng, limit)
+        sparse = find_components(evaluator, probe, additive, rng, limit)
         components = [group for group in additive.groups() if additive.settled[group[0]]]
         if known is not None:
             changed = np.isin(additive.labels, additive.labels[additive.labels != known.additive.labels])
             components = [group for group in components if changed[group[0]]]
             found.adopt(known.found, ~changed)
             found.settled |= ~changed
+            sparse |= known.sparse & ~changed
             probe = interior_probe(evaluator, rng, warn=False) if components else probe
         found.settled |= additive.settled & additive.alone
+        if (
+            allowance < math.inf
+        ):  # the solvers gain little from splitting a sparse group, or on a small budget
+            is_ample = allowance > 30 * evaluator.free_count
+            components = [group for group in components if is_ample and not sparse[group[0]]]
+        if evaluator.integer is not None:  # an optimum on a step cannot be seen to move
+            components = [group for group in components if not evaluator.integer[group].any()]
         refine(evaluator, probe, components, found, rng, limit)
     # Whatever was left open stays with its additive component.
     for group in additive.groups():
         if not found.settled[group].all():
             found.merge(group)
     found.settled |= additive.settled
-    found.keep_links(additive.links)
-    return Structure(found.decomposition(), additive.decomposition())
+    found.keep_links(additive.links, replacing=sparse)
+    return Structure(found.decomposition(), additive.decomposition(), sparse | additive.alone)
+
+
+def with_sparse_links(
+    evaluator: Evaluator, given: Decomposition, rng: np.random.Generator, allowance: float
+) -> tuple[Decomposition, Flags]:
+    """Given groups with all their links, if those are sparse, and the variables for which that holds."""
+    limit, sparse = evaluator.nfev + allowance, np.zeros(given.n, bool)
+    grouped = np.setdiff1d(evaluator.box.free, given.separable)
+    if not grouped.size or allowance < 4 * grouped.size + 150:
+        return given, sparse
+    probe = interior_probe(evaluator, rng, warn=False)
+    links = find_links(Moves(evaluator, probe.base, probe.far), probe, grouped, rng, limit)
+    if links is None:
+        return given, sparse
+    sparse[grouped] = True
+    return dataclasses.replace(given, links=links[np.equal(*given.labels[links.T])]), sparse
 
 
 def is_contradicted(
@@ -80,7 +111,7 @@ def _balanced_probe(evaluator: Evaluator, rng: np.random.Generator) -> Probe:
     effects = np.abs(evaluator.singles(base, free, far[free]) - value)
     wanted = max(1e8 * noise.tolerance(value), 1e3 * float(effects[effects > 0].min(initial=np.inf)))
     far[free] = base[free] + (far - base)[free] * np.clip(np.sqrt(wanted / effects), 1e-9, 1.0)
-    far = evaluator.box.clip(far)
+    base, far = on_whole_numbers(evaluator, base, evaluator.box.clip(far))
     noise = noise.widened(measure_noise(evaluator, far, rng, span=1e-14))
     # Rounding inside f is relative to the variables, which are large beside the shortest moves.
     return Probe(base, far, noise.widened(Noise(absolute=1e-6 * wanted if math.isfinite(wanted) else 0.0)))

@@ -1,0 +1,107 @@
+"""Newton's method on a part whose links are known. With E links, a Hessian costs d + E evaluations.
+
+Between Hessians it takes quasi-Newton steps that start from the last one.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.sparse import csc_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from lsgo.kernels.compiled import Flags, Floats, Ints
+from lsgo.solvers.differences import Differences
+from lsgo.solvers.part import Ask, Part, Solver
+from lsgo.solvers.quasi_newton import Descent, descend
+from lsgo.solvers.stepwise import Steps
+
+_LARGEST_DENSE = 150
+_MOST_FILL = 4e7  # entries of a factor
+_LEAST_SHIFT = 1e-13
+
+_Solve = Callable[[Floats], Floats]
+
+
+class SparseHessian:
+    """Kept with a unit diagonal, and shifted until it is positive definite."""
+
+    def __init__(self, links: Ints) -> None:
+        self.links, self.shift = links, 0.0
+        self._free: Flags | None = None
+        self.period = 0
+
+    def measure(self, x: Floats, value: float, differences: Differences) -> Steps[None]:
+        """Complete the central differences that were just taken at `x`, with one value for each link."""
+        links, curvature = self.links, differences.curvature
+        both = (yield Ask(differences.ends[links], links, x)) if links.size else np.empty(0)
+        offsets = (differences.ends - x) / differences.width
+        mixed = (both - value - differences.rises[links].sum(axis=1)) / offsets[links].prod(axis=1)
+        mixed = np.where(np.isfinite(mixed), mixed, 0.0)
+        # A variable with next to no curvature of its own takes its scale from its links, or from the rest.
+        strength = np.abs(curvature)
+        typical = np.median(strength[strength > 0]) if strength.any() else 1.0
+        strength = np.where(strength > 0, strength, 1e-3 * typical)
+        for own, other in (links.T, links.T[::-1]):
+            np.maximum.at(strength, own, np.fmin(mixed**2 / strength[other], np.abs(mixed)))
+        self._scales = strength**-0.5
+        self._diagonal = np.where(curvature, curvature / strength, 1.0)
+        self._mixed, self._free = mixed * self._scales[links].prod(axis=1), None
+        self.period = round(1.5 * len(links) / x.size + 0.5)
+
+    def solve(self, vector: Floats, free: Flags) -> Floats:
+        """The inverse times `vector`, over the free variables."""
+        if self._free is None or not np.array_equal(free, self._free):
+            mixed, diagonal = self._mixed * free[self.links].all(axis=1), np.where(free, self._diagonal, 1.0)
+            shift = _LEAST_SHIFT
+            while (solve := _factorised(diagonal + shift, self.links, mixed)) is None:
+                shift = max(4 * shift, self.shift / 16, 1e-6)
+            if shift > _LEAST_SHIFT:  # a shift that only just suffices would give a wild step
+                solve = _factorised(diagonal + 2 * shift, self.links, mixed) or solve
+            self._solve, self._free, self.shift = solve, free, shift
+        return self._scales * self._solve(self._scales * vector * free)
+
+
+def _as_matrix(diagonal: Floats, links: Ints, mixed: Floats) -> csc_array:
+    places = np.concatenate([np.repeat(np.arange(diagonal.size)[:, None], 2, axis=1), links, links[:, ::-1]])
+    return csc_array((np.concatenate([diagonal, mixed, mixed]), tuple(places.T.astype(np.int32))))
+
+
+def _factorised(diagonal: Floats, links: Ints, mixed: Floats) -> _Solve | None:
+    """None unless the matrix is positive definite."""
+    if diagonal.size <= _LARGEST_DENSE:
+        matrix = np.diag(diagonal)
+        matrix[links[:, 0], links[:, 1]] = matrix[links[:, 1], links[:, 0]] = mixed
+        factor, failure = lapack.dpotrf(matrix)
+        return None if failure else lambda vector: lapack.dpotrs(factor, vector)[0]
+    try:
+        # With pivots on the diagonal only, their signs are those of the eigenvalues.
+        factors = splu(
+            _as_matrix(diagonal, links, mixed), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
+        )
+    except RuntimeError:
+        return None
+    is_definite = np.array_equal(factors.perm_r, factors.perm_c) and (factors.U.diagonal() > 0).all()
+    return factors.solve if is_definite else None
+
+
+def _fits(part: Part) -> bool:
+    """The links are known, and the envelope, which bounds the size of a factor, is not too large."""
+    if part.links is None or part.size**2 / 2 <= _MOST_FILL:
+        return part.links is not None
+    matrix = _as_matrix(np.ones(part.size), part.links, np.ones(len(part.links)))
+    places = np.sort(np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))[part.links], axis=1)
+    reach = np.zeros(part.size, np.int64)
+    np.maximum.at(reach, places[:, 1], places[:, 1] - places[:, 0])
+    return bool(reach.sum() <= _MOST_FILL)
+
+
+def sparse_descent(part: Part) -> Descent:
+    assert part.links is not None
+    return Descent(part, SparseHessian(part.links))
+
+
+SPARSE_NEWTON = Solver(
+    lambda part: descend(sparse_descent(part)), lambda size: 6 * size, _fits, is_local=True
+)

@@ -1,0 +1,70 @@
+"""The two-loop recursion of limited-memory BFGS, over the variables whose `free` is 1.
+
+Pairs of a step and its change of the gradient are kept in a ring of rows.
+"""
+
+import math
+
+import numpy as np
+
+from lsgo.kernels.compiled import Floats, hot_kernel, sum_kernel
+
+
+@sum_kernel
+def _dot(a: Floats, b: Floats, weights: Floats) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * weights[i] * b[i]
+    return total
+
+
+@hot_kernel
+def newest_first(
+    steps: Floats, changes: Floats, stored: int, free: Floats, scratch: Floats, vector: Floats
+) -> int:
+    """The first loop, in place. Returns the row of the newest pair that is of use, or −1."""
+    (capacity, size), newest = steps.shape, -1
+    for pair in range(stored - 1, max(0, stored - capacity) - 1, -1):
+        k = pair % capacity
+        product = scratch[0, k] = _dot(steps[k], changes[k], free)
+        if product > 0:
+            newest = k if newest < 0 else newest
+            share = scratch[1, k] = _dot(steps[k], vector, free) / product
+            for i in range(size):
+                vector[i] -= share * changes[k, i]
+    return newest
+
+
+@hot_kernel
+def oldest_first(
+    steps: Floats, changes: Floats, stored: int, free: Floats, scratch: Floats, vector: Floats
+) -> None:
+    capacity, size = steps.shape
+    for pair in range(max(0, stored - capacity), stored):
+        k = pair % capacity
+        if scratch[0, k] > 0:
+            share = scratch[1, k] - _dot(changes[k], vector, free) / scratch[0, k]
+            for i in range(size):
+                vector[i] += share * steps[k, i] * free[i]
+
+
+def apply_inverse_hessian(
+    steps: Floats,
+    changes: Floats,
+    stored: int,
+    scaling: Floats,
+    free: Floats,
+    scratch: Floats,
+    vector: Floats,
+    boldness: float = 1.0,
+) -> None:
+    """Both loops, from the diagonal `scaling` (NaN if unknown), sized by the last pair and `boldness`."""
+    newest = newest_first(steps, changes, stored, free, scratch, vector)
+    is_known = not math.isnan(scaling[0])
+    scales = scaling * free if is_known else free
+    vector *= scales
+    if newest >= 0:
+        vector *= boldness * scratch[0, newest] / (changes[newest] ** 2 @ scales)
+    elif not is_known:
+        vector *= 0.1 / np.abs(vector).max()
+    oldest_first(steps, changes, stored, free, scratch, vector)
