@@ -15,6 +15,7 @@ from lsgo.files import PathLike
 from lsgo.grouping.stage import Grouper, Stage, after_grouping, digest, grouping_stage, label_of, undivided
 from lsgo.problem import as_options, as_real, choose
 from lsgo.run import UNLIMITED, Run
+from lsgo.terms.default import terms_method
 from lsgo.terms.grouping import group_terms
 from lsgo.variables import as_variables
 
@@ -109,7 +110,11 @@ def minimize(
     variables = as_variables(bounds, x0, integrality, log)
     box = variables.box
     optimiser, options = _optimiser(method, options)
-    grouping = _for_terms(optimiser.grouping if grouping is None else grouping, terms)
+    grouping = optimiser.grouping if grouping is None else grouping
+    if method == "auto" and _for_terms(grouping, terms) is group_terms:
+        optimiser = optimiser._replace(solve=terms_method)
+    else:
+        grouping = _for_terms(grouping, terms)
     grouping = variables.inward(grouping) if isinstance(grouping, Decomposition) else grouping
     gain = _gain(tol, atol, has_limit=any(each is not None for each in (maxfev, maxtime, target)))
     group, description = grouping_stage(

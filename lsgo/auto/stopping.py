@@ -9,7 +9,9 @@ _LEAST = 700  # evaluations
 
 
 class Patience:
-    def __init__(self, evaluator: Evaluator) -> None:
+    def __init__(self, evaluator: Evaluator, size: int | None = None) -> None:
+        """`size` is the cost of a gradient, where that is less than the number of variables."""
+        self._size = size or evaluator.free_count
         self._evaluator, self._first = evaluator, evaluator.best_value
         self._value, self._gained_at, self._was_stuck = evaluator.best_value, evaluator.nfev, False
 
@@ -18,7 +20,7 @@ class Patience:
         evaluator = self._evaluator
         if evaluator.gain is None:
             return False
-        (tol, atol), value, size = evaluator.gain, evaluator.best_value, evaluator.free_count
+        (tol, atol), value, size = evaluator.gain, evaluator.best_value, self._size
         least_gain = (_TOL if tol is None else tol) * abs(value)
         least_gain += _DEPTH * (self._first - value) if atol is None else atol
         waited = evaluator.nfev - self._gained_at

@@ -35,7 +35,8 @@ def measure_scatter(
     if not thorough and _is_smooth(along(1e-8, 2)):
         return scatter
     unsettled = np.ones(scatter.size, bool)
-    for spacing in (1e-8, 1e-6, 1e-4, 3e-3):  # rounding shows only once the last digit turns over
+    # Rounding shows only once the last digit turns over. Near a kink, only a very short line is smooth.
+    for spacing in (1e-14, 1e-11, 1e-8, 1e-6, 1e-4, 3e-3)[0 if thorough else 2 :]:
         line = along(spacing, _SAMPLES)
         # Third differences cancel a parabola, and have 20 times the variance of a value.
         thirds = np.ma.masked_invalid(np.diff(line, 3, axis=0))
