@@ -1,4 +1,5 @@
 import sys
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -53,6 +54,15 @@ def test_a_large_shuffled_system_takes_few_calls():
     assert np.abs(result.fun).max() < 1e-10
     assert np.array_equal(result.fun, fun(result.x))
     assert abs(result.jac[:, order] - broyden_jacobian(result.x[order])).max() < 1e-6
+
+
+def test_memory_is_in_proportion_to_the_pattern():
+    lsgo.least_squares(broyden, -np.ones(100), rng=1)  # compiling takes memory too
+    tracemalloc.start()
+    lsgo.least_squares(broyden, -np.ones(10_000), rng=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 40e6
 
 
 @pytest.mark.parametrize(

@@ -71,9 +71,8 @@ def filled(pattern: Pattern) -> Pattern:
     is_small = np.bincount(pattern.variable_parts, None, pattern.part_count) <= largest
 
     def members(parts: Ints) -> Sparse:
-        return sparse.csr_array(
-            (is_small[parts], parts, np.arange(parts.size + 1)), (parts.size, is_small.size)
-        )
+        kept = np.flatnonzero(is_small[parts])
+        return sparse.csr_array((np.ones(kept.size, bool), (kept, parts[kept])), (parts.size, is_small.size))
 
     return pattern_of(pattern.reads + members(pattern.term_parts) @ members(pattern.variable_parts).T)
 

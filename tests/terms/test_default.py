@@ -172,5 +172,13 @@ def test_other_methods_and_groupings_see_the_sum(how):
     assert solve(lambda x: (x - 1) ** 2, 6, maxfev=20_000, target=1e-6, **how).success
 
 
+def test_ask_and_tell():
+    search = lsgo.Optimizer([(-5, 5)] * 100, terms=True, maxfev=400, rng=1)
+    while not search.stop():
+        points = search.ask()
+        search.tell(points, [rastrigin(x) for x in points])
+    assert search.result.fun < 1e-8
+
+
 def test_terms_that_read_nothing():
     assert solve(lambda x: [1.0, 2.0], 5, maxfev=300).fun == 3
