@@ -9,6 +9,11 @@ from scipy.optimize import OptimizeResult
 
 from lsgo import decc
 from lsgo.auto import adaptive
+from lsgo.constraints.method import Plan, solve_constrained
+from lsgo.constraints.polytope import refuse_if_empty
+from lsgo.constraints.ranking import ranking_rule
+from lsgo.constraints.reading import as_constraints
+from lsgo.constraints.space import Space
 from lsgo.decomposition import Decomposition
 from lsgo.evaluation.outputs import SUM, Output
 from lsgo.files import PathLike
@@ -25,13 +30,14 @@ Catchable = type[Exception] | tuple[type[Exception], ...]
 
 class _Optimiser(NamedTuple):
     solve: Callable[..., None]  # (evaluator, grouper, rng, **options)
+    on_groups: Callable[..., None]  # (evaluator, decomposition, rng, **options)
     check_options: Callable[..., Any]
     grouping: str  # if the user names none
 
 
 _OPTIMISERS = {
-    "auto": _Optimiser(adaptive.default_method, adaptive.check_options, "auto"),
-    "decc": _Optimiser(functools.partial(after_grouping, decc.decc), decc.check_options, "svg"),
+    "auto": _Optimiser(adaptive.default_method, adaptive.adaptive, adaptive.check_options, "auto"),
+    "decc": _Optimiser(functools.partial(after_grouping, decc.decc), decc.decc, decc.check_options, "svg"),
 }
 
 
@@ -62,6 +68,8 @@ def minimize(
     tol: float | None = None,
     atol: float | None = None,
     terms: bool = False,
+    constraints: Any = (),
+    feasibility_tol: float = 1e-6,
 ) -> OptimizeResult:
     """Minimise a function of many variables, without a gradient.
 
@@ -101,20 +109,25 @@ def minimize(
             gains if either is given, or if none of `maxfev`, `maxtime` and `target` is.
         terms: `fun` returns a vector, and its sum is minimised. With `vectorized`, it returns shape (m, S).
             The default method then finds which term reads which variable, and uses that.
+        constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts, or "returned" if `fun`
+            returns `(value, g)` with g ≤ 0 where feasible; or a list of these.
+        feasibility_tol: by how much a feasible point may violate a constraint.
 
     Returns:
         `x`, `fun`, `names`, `nfev`, `nfail`, `success`, `message`, `decomposition`, and `history`, whose
         rows are (evaluations, best value). An exception from `fun`, Ctrl-C or SIGTERM carries the same as
-        `.lsgo_result`.
+        `.lsgo_result`. Under constraints it also has `maxcv` and `constr`, the violations at `x`.
     """
     variables = as_variables(bounds, x0, integrality, log)
     box = variables.box
+    limits = as_constraints(constraints, box.lower.size, feasibility_tol)
     optimiser, options = _optimiser(method, options)
     grouping = optimiser.grouping if grouping is None else grouping
-    if method == "auto" and _for_terms(grouping, terms) is group_terms:
+    uses_pattern = terms and not limits
+    if method == "auto" and _for_terms(grouping, uses_pattern) is group_terms:
         optimiser = optimiser._replace(solve=terms_method)
     else:
-        grouping = _for_terms(grouping, terms)
+        grouping = _for_terms(grouping, uses_pattern)
     grouping = variables.inward(grouping) if isinstance(grouping, Decomposition) else grouping
     gain = _gain(tol, atol, has_limit=any(each is not None for each in (maxfev, maxtime, target)))
     group, description = grouping_stage(
@@ -136,18 +149,28 @@ def minimize(
         call_timeout=call_timeout,
         catch=catch,
         seed=seed,
-        output=Output(vector=bool(terms)),
-        rule=SUM if terms else None,
+        output=limits.output(bool(terms)) if limits else Output(vector=bool(terms)),
+        rule=ranking_rule(limits, variables) if limits else SUM if terms else None,
     )
+    if limits:
+        refuse_if_empty(limits, variables)
 
     def stages(generator: np.random.Generator) -> None:
         evaluator = run.evaluator
         evaluator.trusted, evaluator.gain = not callable(method), gain
+        report = functools.partial(setattr, run, "decomposition")
+        if limits:
+            search = functools.partial(optimiser.on_groups, **options)
+            plan = Plan(
+                search, group, report, method == "auto", isinstance(grouping, str) and grouping == "auto"
+            )
+            solve_constrained(Space(evaluator, limits, variables), plan, generator)
+            return
         if evaluator.x0 is not None or not box.free.size:
             evaluator.value(evaluator.best_x.copy())
         grouper = Grouper(
             find=functools.partial(_decompose, run, group, generator),
-            report=functools.partial(setattr, run, "decomposition"),
+            report=report,
             is_automatic=isinstance(grouping, str) and grouping == "auto" and not run.inherited,
         )
         optimiser.solve(evaluator, grouper, generator, **options)
@@ -243,7 +266,7 @@ def _gain(tol: Any, atol: Any, has_limit: bool) -> tuple[float | None, float | N
 
 def _optimiser(method: Any, options: Any) -> tuple[_Optimiser, dict[str, Any]]:
     if callable(method):
-        own = _Optimiser(functools.partial(after_grouping, method), method, "auto")
+        own = _Optimiser(functools.partial(after_grouping, method), method, method, "auto")
         return own, as_options("options", options, method)
     optimiser = choose("method", method, _OPTIMISERS)
     options = as_options("options", options, optimiser.check_options)

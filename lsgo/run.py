@@ -250,7 +250,7 @@ class Run:
             message += " No point was feasible."
         if nwitness := self._checkpoint.witness_calls if self._checkpoint else 0:
             message += f" {_witness_note(nwitness)}"
-        return OptimizeResult(
+        result = OptimizeResult(
             x=self.variables.outer(x),
             names=self.variables.names,
             fun=value,
@@ -262,6 +262,9 @@ class Run:
             decomposition=self.decomposition and self.variables.outward(self.decomposition),
             history=history.copy(),
         )
+        if self._rule and self._rule.describe:
+            self._rule.describe(result, evaluator.best_vector, evaluator.sizes)
+        return result
 
 
 def _in_outer_coordinates(backend: Backend, variables: Variables) -> Backend:

@@ -28,10 +28,6 @@ def scipy_method(
     Other options are ignored with a warning. The result also has `status`, 0 on success, and `nit`, the
     number of times that the best value fell.
     """
-    if bounds is None:
-        raise ValueError("lsgo needs bounds: pass a finite (lower, upper) pair for each variable")
-    if constraints:
-        raise ValueError("lsgo takes no constraints but bounds: add a penalty to fun instead")
     for theirs, ours in _SYNONYMS.items():
         if theirs in options:
             options.setdefault(ours, options.pop(theirs))
@@ -39,7 +35,8 @@ def scipy_method(
     if unused := [name for name, value in options.items() if name not in known and value is not None]:
         _warn(f"lsgo does not use {', '.join(unused)}: its options are the keywords of lsgo.minimize")
     options = {name: value for name, value in options.items() if name in known}
-    bounds = _for_each_variable(bounds, len(x0))
+    bounds = _for_each_variable([(None, None)] if bounds is None else bounds, len(x0))
+    options |= {"constraints": constraints} if constraints else {}
     result = minimize(
         fun, bounds, args=args, x0=_inside(x0, bounds), callback=_as_callback(callback), **options
     )

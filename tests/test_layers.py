@@ -13,6 +13,7 @@ LAYERS = [  # from the top
     ["study"],
     ["benchmarks"],  # so that no algorithm can import them
     ["fitting", "optimizer", "pipeline", "scipy_adapter", "run"],
+    ["constraints"],
     ["terms"],
     ["auto"],
     ["decc"],

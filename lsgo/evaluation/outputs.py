@@ -34,11 +34,13 @@ class Rule(NamedTuple):
         name: tells rules apart in a checkpoint.
         value: `(vectors, sizes)` gives what is minimised. A row's value must not depend on other rows.
         violation: `(vectors, sizes, context, indices, block)` gives 0 for each feasible candidate.
+        describe: `(result, vector, sizes)` adds to a result what its point's vector tells.
     """
 
     name: str
     value: Callable[[Floats, Sizes], Floats]
     violation: Callable[[Floats, Sizes, Floats, Ints, Floats], Floats] | None = None
+    describe: Callable[[Any, Floats, Sizes], None] | None = None
 
 
 SCALAR = Output()

@@ -87,16 +87,17 @@ class Variables:
             return found
         return dataclasses.replace(found, context=change(found.context))
 
-    def inner(self, points: Floats) -> Floats:
-        """The nearest points of the box to these, which are in the user's coordinates."""
+    def inner(self, points: Floats, indices: Ints | slice = slice(None)) -> Floats:
+        """The nearest points of the box to these, which hold the user's coordinates at `indices`."""
         if not self.is_changed:
             return points
-        anchor, low, high, rate = self._table[:, _ANCHOR : _RATE + 1].T
+        anchor, low, high, rate = np.moveaxis(self._table[indices, _ANCHOR : _RATE + 1], -1, 0)
         with np.errstate(all="ignore"):
             core = np.clip(points, low, high)
             linear = np.where(points == core, points, core + np.arcsinh(rate * (points - core)) / rate)
             logarithmic = np.where(points == anchor, 0.0, np.log(points) - np.log(anchor))
-        return self.box.clip(np.where(self.log, logarithmic, linear))
+        box = Box(self.box.lower[indices], self.box.upper[indices])
+        return box.clip(np.where(self.log[indices], logarithmic, linear))
 
 
 def _table(bounds: Box, x0: Floats | None, log: Flags, integer: Flags) -> Floats:

@@ -74,7 +74,7 @@ def main() -> None:
     parser.add_argument("only", nargs="*")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--quick", action="store_true", help="end a smooth problem's run at SLSQP's value")
-    arguments, verdicts = parser.parse_args(), {"smooth": [], "rugged": []}
+    arguments, verdicts = parser.parse_intermixed_args(), {"smooth": [], "rugged": []}
     for name in arguments.only or names_in(arguments.half):
         problem, budget, opponents = pose(name)
         theirs = {rival: rival_value(name, rival, problem, budget) for rival in opponents}
