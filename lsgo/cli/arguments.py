@@ -98,7 +98,18 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--residuals", action="store_true", help="it gives residuals: a least-squares fit")
     run.add_argument("--loss", choices=[*LOSSES], help="of the residuals (linear)")
     run.add_argument("--f-scale", type=float, help="the residual beyond which the loss is robust (1)")
+    run.add_argument(
+        "--constraints",
+        action="append",
+        metavar="WHICH",
+        help="'returned': numbers after the value, feasible at 0 or below; or file.py:name, in SciPy's form",
+    )
+    run.add_argument(
+        "--feasibility-tol", type=float, default=1e-6, help="by how much a constraint may be violated (1e-6)"
+    )
     run.add_argument("--target", type=float, help="stop at this value")
+    run.add_argument("--tol", type=float, help="stop once nothing gains this share of the value")
+    run.add_argument("--atol", type=float, help="stop once nothing gains this much")
     run.add_argument("--save", metavar="FILE", help="write the best point, one number to a line")
 
     decompose = commands.add_parser("decompose", help="find which variables interact")

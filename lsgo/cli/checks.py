@@ -18,8 +18,10 @@ def check(arguments: Namespace) -> None:
     for flag, least in _LEAST_COUNTS.items():
         if flag.lstrip("-") in given:
             as_count(flag, given[flag.lstrip("-")], least)
-    if "maxtime" in given:
-        as_real("--maxtime", given["maxtime"], 0)
+    for name in given.keys() & {"maxtime", "tol", "atol", "feasibility_tol"}:
+        as_real(f"--{name.replace('_', '-')}", given[name], 0)
+    if given.get("residuals") and (unused := given.keys() & {"constraints", "tol", "atol"}):
+        raise ValueError(f"--residuals takes no --{min(unused)}: return their squares, and use --terms")
     if not given.get("call_timeout", 1) > 0:
         raise ValueError(f"--call-timeout must be a number of seconds above 0, not {given['call_timeout']}")
     if "target" in given:
@@ -70,6 +72,7 @@ def _check_outputs(arguments: Namespace) -> None:
     taken = {f"--{name}": given.get(name) for name in ("template", "grouping")}
     taken["--bounds"] = (given.get("bounds") or [None])[0]
     taken["the function"] = (given.get("function") or "").rpartition(":")[0]
+    taken |= {f"--constraints {name}": name.rpartition(":")[0] for name in given.get("constraints") or ()}
     if arguments.command != "run":  # a run may well replace its start with a better point
         taken["--x0"] = given.get("x0")
     taken |= {f"the program's {word}": word for word in given.get("program", ()) if os.path.isfile(word)}

@@ -6,6 +6,8 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from lsgo import benchmarks, study
 from lsgo.cli import single_run
 from lsgo.cli.arguments import parse
@@ -66,7 +68,12 @@ def _is_ours(error: Exception) -> bool:
 def _study(arguments: Namespace) -> None:
     def own_problem(name: str) -> study.Problem:
         function = load_function(name)
-        return study.Problem(name, function, variables_of(arguments, function).bounds)
+        variables = variables_of(arguments, function)
+        if np.any(variables.integer) or np.any(variables.log):
+            raise ValueError(
+                "a study takes no integer or log variables: remove that column from the --bounds file"
+            )
+        return study.Problem(name, function, variables.bounds)
 
     records = study.run_study(
         Path(arguments.folder).absolute(),

@@ -34,12 +34,37 @@ def load_function(name: str) -> Callable[..., Any]:
     return function
 
 
+def load_constraints(names: list[str]) -> list[Any]:
+    """Each is "returned", or names a constraint or a list of them."""
+    constraints: list[Any] = []
+    for name in names:
+        source, _, attribute = name.rpartition(":")
+        if name != "returned" and not source:
+            raise ValueError(f"--constraints {name} is unknown: write returned, or file.py:name")
+        given = name if name == "returned" else getattr(_shared_module(source), attribute, None)
+        if given is None:
+            raise ValueError(f"{source} has no constraints {attribute!r}: write their name after the colon")
+        constraints += given if isinstance(given, list | tuple) else [given]
+    return constraints
+
+
+def _shared_module(source: str) -> ModuleType:
+    """The function's own file is not run again, so that both see one cache and one set of classes."""
+    if not source.endswith(".py"):
+        return _from_module(source)
+    path = str(Path(source).resolve())
+    known = (
+        sys.modules[name] for name in _loaded if getattr(sys.modules.get(name), "__file__", None) == path
+    )
+    return next(known, None) or _from_file(Path(source))
+
+
 def load_exception(name: str, function: Any) -> type[Exception]:
     """A built-in one, one from the function's own file, or `module.Name`."""
     source, _, attribute = name.replace(":", ".").rpartition(".")
     own = sys.modules.get(getattr(function, "__module__", ""))
-    if source:  # a file that is loaded already must not be run again, which would make another class
-        kind = getattr(_from_module(source.removesuffix(".py")), attribute, None)
+    if source:
+        kind = getattr(_shared_module(source), attribute, None)
     else:
         kind = getattr(
             own, name, getattr(builtins, name, EvaluationError if name == "EvaluationError" else None)

@@ -22,8 +22,6 @@ def pose(arguments: Namespace) -> tuple[Any, Variables]:
     variables = variables_of(arguments, function)
     if arguments.x0:
         variables = variables._replace(start=read_point(arguments.x0, len(variables.bounds), variables.names))
-    if isinstance(function, Command):
-        function = function.for_variables(len(variables.bounds), variables.names, variables.integer)
     return function, variables
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from lsgo import study
 from lsgo.cli.bounds_file import Variables
 from lsgo.cli.fitting import fit
-from lsgo.cli.loading import load_exception, load_function, names_own_function
+from lsgo.cli.loading import load_constraints, load_exception, load_function, names_own_function
 from lsgo.cli.point_file import write_point
 from lsgo.cli.posing import pose
 from lsgo.cli.streams import prints_to_stderr, show
@@ -36,17 +36,23 @@ def run(arguments: Namespace) -> int:
             if arguments.residuals:
                 result = fit(function, variables, arguments, shared)
             else:
-                options = dict(arguments.set)
-                result = minimize(
-                    function, grouping_options=options, target=arguments.target, **stages, **shared
-                )
+                result = minimize(function, **stages, **shared, **_search_keywords(arguments))
     except BaseException as error:
         if rescued := getattr(error, "lsgo_result", None):
             with suppress(BrokenPipeError):
                 _deliver(rescued, names, math.nan, arguments)
         raise
     _deliver(result, names, time.perf_counter() - began, arguments)
-    return 0 if math.isfinite(_value(result)) else 1
+    is_feasible = result.get("maxcv", 0) <= arguments.feasibility_tol
+    return 0 if math.isfinite(_value(result)) and is_feasible else 1
+
+
+def _search_keywords(arguments: Namespace) -> dict[str, Any]:
+    keywords = {name: getattr(arguments, name) for name in ("target", "tol", "atol", "feasibility_tol")}
+    return keywords | {
+        "grouping_options": dict(arguments.set),
+        "constraints": load_constraints(arguments.constraints or []),
+    }
 
 
 def _value(result: Any) -> float:
@@ -62,7 +68,11 @@ def _shared_keywords(arguments: Namespace, function: Any, variables: Variables) 
     flags = ("maxfev", "maxtime", "call_timeout", "vectorized", "workers", "progress", "checkpoint")
     keywords = {name: getattr(arguments, name) for name in (*flags, "terms")}
     keywords["catch"] = tuple(load_exception(name, function) for name in arguments.catch)
-    return keywords | {"rng": arguments.seed, "bounds": variables.bounds, "x0": variables.start}
+    bounds = (
+        dict(zip(variables.names, variables.bounds, strict=True)) if variables.names else variables.bounds
+    )
+    posing = {"bounds": bounds, "x0": variables.start, "integrality": variables.integer, "log": variables.log}
+    return keywords | posing | {"rng": arguments.seed}
 
 
 def _deliver(result: Any, names: Sequence[str] | None, seconds: float, arguments: Namespace) -> None:
@@ -74,6 +84,8 @@ def _deliver(result: Any, names: Sequence[str] | None, seconds: float, arguments
             content = {name: result[name] for name in ("fun", "nfev", "nfail", "success", "message")}
             if "cost" in result:
                 content |= {"fun": result.fun.tolist(), "cost": result.cost}
+            if "maxcv" in result:
+                content |= {"maxcv": result.maxcv, "constr": [part.tolist() for part in result.constr]}
             content |= {"seconds": seconds, "x": result.x.tolist(), "names": names}
             _show_json(content | {"decomposition": result.decomposition and result.decomposition.to_dict()})
         else:
@@ -86,6 +98,8 @@ def _summary(result: Any, names: Sequence[str] | None, seconds: float) -> str:
         f"best value   {_value(result):.10g}",
         f"evaluations  {result.nfev:,}" + f", of which {result.nfail:,} failed" * bool(result.nfail),
     ]
+    if "maxcv" in result:
+        lines.append(f"violation    {result.maxcv:.3g}")
     if math.isfinite(seconds):
         lines.append(f"time         {seconds:.1f} s")
     if names and len(names) <= 30:

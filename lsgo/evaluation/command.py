@@ -61,7 +61,6 @@ class Command:
         self.argv = [_program(program), *map(self._anchored, arguments)]
         if not any(_INPUT in argument for argument in self.argv[1:]):
             self.argv.append(_INPUT)
-        self._names: Sequence[str] | None = None
         self._places: dict[str, int] | None = None
         self._integers: frozenset[int] = frozenset()
         self._timeout: float | None = None
@@ -74,10 +73,8 @@ class Command:
         """A copy that fills in these names, and writes the variables of the mask `integers` with no point."""
         bound = copy.copy(self)
         bound._label = _new_label()
-        bound._names = names or self._names
-        bound._places = self._template.places(n, bound._names) if self._template else None
-        if integers is not None:
-            bound._integers = frozenset(np.flatnonzero(integers).tolist())
+        bound._places = self._template.places(n, names) if self._template else None
+        bound._integers = frozenset(() if integers is None else np.flatnonzero(integers).tolist())
         return bound
 
     def with_timeout(self, seconds: float) -> "Command":

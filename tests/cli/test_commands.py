@@ -213,3 +213,30 @@ def test_a_program_that_fails_or_hangs(capsys, monkeypatch, tmp_path):
 def test_catch_takes_an_exception_by_name(capsys):
     shown = output_of(capsys, "run cli_model.py:crashing --bounds bounds.csv --maxfev 400 --catch ValueError")
     assert "failed" in shown
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the program is awk")
+def test_a_program_with_constraints_whole_numbers_a_log_scale_and_a_missing_bound(capsys):
+    Path("kinds.csv").write_text(
+        "name,lower,upper,start,integer,log\nk,1,9,1,yes,\ng,1e-3,1e3,,,yes\nz,,,0,,\n"
+    )
+    Path("deck.in").write_text("{k} {g} {z}\n")
+    Path("model.awk").write_text(
+        "$1 ~ /\\./ { exit 1 }"
+        '{ printf "%.17g %.17g\\n", ($1 - 4.2) ^ 2 + log($2 / 5) ^ 2 + ($3 - 30) ^ 2, $3 - 20 }'
+    )
+    command = "run --bounds kinds.csv --template deck.in --constraints returned --json --target 100.04001"
+    result = json.loads(output_of(capsys, f"{command} -- awk -f model.awk"))
+    np.testing.assert_allclose(result["x"], [4, 5, 20], rtol=1e-2)
+    assert result["success"] and result["maxcv"] <= 1e-6
+
+
+def test_constraints_from_the_functions_own_file_share_its_state(capsys):
+    Path("limited.py").write_text(
+        "from scipy.optimize import NonlinearConstraint\nlast = []\n"
+        "def cost(x):\n    last[:] = [x.sum()]\n    return x @ x\n"
+        "near, far = (NonlinearConstraint(lambda x: last[0], low, 99) for low in (3, 50))\n"
+    )
+    command = "run limited.py:cost --bounds bounds.csv --maxfev 200 --constraints limited.py:"
+    assert json.loads(output_of(capsys, f"{command}near --json"))["fun"] == pytest.approx(3, abs=1e-5)
+    assert main(f"{command}far".split()) == 1 and "fails by 42.5" in capsys.readouterr().out
