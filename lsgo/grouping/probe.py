@@ -30,12 +30,12 @@ def perturbed(box: Box, point: Floats, rng: np.random.Generator, reach: float = 
 
 def finite_pair(evaluator: Evaluator, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """A base point and a far point such that f is finite, as far as a sample shows, wherever they mix."""
-    box = evaluator.box
+    box = _region_of_interest(evaluator)
     base = box.near_centre(rng)
     far = perturbed(box, base, rng)
     if _mixtures_are_finite(evaluator, base, far, rng):
         return base, far
-    base = finite_point(evaluator, rng)
+    box, base = evaluator.box, finite_point(evaluator, rng)
     for reach in 0.25 ** np.arange(5):
         # Moving inward would lead back to the failing region as often as not.
         far = box.clip(
@@ -45,6 +45,20 @@ def finite_pair(evaluator: Evaluator, rng: np.random.Generator) -> tuple[Floats,
         if _mixtures_are_finite(evaluator, base, far, rng):
             break
     return base, far
+
+
+def _region_of_interest(evaluator: Evaluator) -> Box:
+    """The box, narrowed around `x0` where it is far wider than that is large.
+
+    Far from a user's start a model often saturates or overflows, and its links vanish.
+    """
+    box, x0 = evaluator.box, evaluator.x0
+    if x0 is None or not x0.any():
+        return box
+    size = np.where(x0, np.abs(x0), np.abs(x0[x0 != 0]).mean())
+    size = np.maximum(size, np.median(size))
+    is_roomy = (box.width > 100 * size) & (box.width < 1e6 * size)  # beyond that, x0 is as good as 0
+    return Box(*np.where(is_roomy, box.clip(x0 + np.outer([-1.0, 1.0], size)), box))
 
 
 def _mixtures_are_finite(evaluator: Evaluator, base: Floats, far: Floats, rng: np.random.Generator) -> bool:

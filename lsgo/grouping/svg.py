@@ -45,7 +45,7 @@ def svg(
                         target, dbtg(evaluator, probe, target, optimum, outsiders(found, target, free))
                     )
                     settle(found, target, free, moves, judge)
-        decide_additively(found, waiting, free, moves, judge)
+        decide_additively(found, waiting, free, moves, judge, anchor)
     return found.decomposition()
 
 

@@ -73,13 +73,16 @@ class _Refiner:
         for target, partners in zip(targets, descend(roots, test, targets.size, deduce_from=1), strict=True):
             self.found.link(target, partners)
 
-    def survey(self, components: Sequence[Ints]) -> Flags:
+    def survey(self, components: Sequence[Ints], count: int = _SURVEYED) -> Flags:
         """Try a few members of each component. It is doubtful if Criterion 3 and the additive test differ."""
         doubtful = np.zeros(len(components), bool)
-        samples = [self.rng.permutation(component)[:_SURVEYED] for component in components]
+        samples = [self.rng.permutation(component)[:count] for component in components]
         owners, targets = np.repeat(np.arange(len(samples)), list(map(len, samples))), np.concatenate(samples)
         optima, stays = self.examine(targets, [components[owner] for owner in owners.tolist()], 0)
         doubtful[owners[stays]] = True
+        blind = [k for k in np.setdiff1d(owners, owners[optima.interior]) if components[k].size > count]
+        if blind and count == _SURVEYED:  # optima on a bound say nothing, so ask more members
+            doubtful[blind] = self.survey([components[k] for k in blind], 5 * _SURVEYED)
         candidates = np.flatnonzero(optima.interior & ~doubtful[owners])
         owners, first = np.unique(owners[candidates], return_index=True)
         if not owners.size:
@@ -122,7 +125,7 @@ class _Refiner:
                     settle(found, targets[k], component, self.moves, self.judge)
             if not optima.interior.any():
                 wave = min(2 * wave, 128, rows_that_fit(found.labels.size))
-        decide_additively(found, order, component, self.moves, self.judge)
+        decide_additively(found, order, component, self.moves, self.judge, self.probe)
         return True
 
     def accept(self, targets: Ints, positions: np.ndarray) -> None:
