@@ -109,8 +109,8 @@ def build_arms(
         same = kept.pop((kind == "separable", variables.tobytes()), [])
         part = same[0].part if same else Part(evaluator, variables, rng, separable=kind == "separable")
         part.independent, part.noise = kind not in ("piece", "whole"), noise
-        if kind in ("group", "whole") and sparse[variables].all() and part.links is None:
-            part.links = links_of(variables)
+        is_sparse = kind in ("group", "whole") and sparse[variables].all()
+        part.links = links_of(variables) if is_sparse else None
         working = {arm.solver: arm.work for arm in same}
         is_small = kind == "group" and part.size < _SMALL
         if is_small:  # a test of each would cost more than solving it

@@ -28,7 +28,12 @@ def settle(found: Findings, target: int, scope: Ints, moves: Moves, judge: Judge
 
 
 def decide_additively(
-    found: Findings, targets: Iterable[int], scope: Ints, moves: Moves, judge: Judge, probe: Probe | None = None
+    found: Findings,
+    targets: Iterable[int],
+    scope: Ints,
+    moves: Moves,
+    judge: Judge,
+    probe: Probe | None = None,
 ) -> None:
     """Group the targets that are still open by the additive test. What is known to be separable stays so.
 

@@ -46,7 +46,10 @@ def _matched_points(evaluator: Evaluator, probe: Probe, pair: Ints) -> Floats | 
     variable, start = pair[steeper : steeper + 1], origin[pair[steeper]]
 
     def excess(position: float) -> float:
-        return min(evaluator.singles(origin, variable, np.array([position]))[0], 2 * raised.max() - value) - level
+        return (
+            min(evaluator.singles(origin, variable, np.array([position]))[0], 2 * raised.max() - value)
+            - level
+        )
 
     precision = EPS * abs(ends[steeper] - start)
     try:

@@ -77,7 +77,7 @@ def _run(evolution: Evolution, catching_up: bool = False, makes_way: bool = Fals
     Args:
         catching_up: once the local solver is trapped, rank the run by what it may yet gain. It starts
             slowly, but tends to end lower.
-        makes_way: end at the first turn without gain after the local solver is trapped.
+        makes_way: once the local solver is in doubt, end at the first turn that gains little.
     """
     part, population = evolution.part, evolution.population
     generations = max(LEAST_GENERATIONS, int(min(8 * part.size + 400, part.budget / 30, 4000)) // population)
@@ -100,9 +100,9 @@ def _run(evolution: Evolution, catching_up: bool = False, makes_way: bool = Fals
             or not (evolution.deviations > EPS * np.abs(centre) + EPS**2 * part.box.width).any()
             or behind > _HOPELESS * spread + max(pace, 0) * min(20, part.remaining / turn_cost) > 0
             or idle_turns * generations > 40 + 30 * part.size / population
-            or (makes_way and part.verdict is Verdict.TRAPPED and not has_gained)
+            or (makes_way and part.verdict > Verdict.GAINING and before - part.value <= 0.01 * abs(before))
         )
-        if catching_up and has_gained and part.verdict is Verdict.SLOW:
+        if catching_up and quartiles[-1] < before and part.verdict is Verdict.SLOW:
             part.verdict = Verdict.TRAPPED
         is_on_trial = part.verdict is Verdict.SLOW and turn * turn_cost < _TRIAL * part.size
         leads = catching_up and not is_finished and (part.verdict is Verdict.TRAPPED or is_on_trial)

@@ -40,12 +40,19 @@ def _sweep(part: Part, columns: Ints, search: _Search) -> Steps[bool]:
     here = base[columns]
     found = yield from relay(search(Lines(values, *box, EPS**2 * box.width), here, value), values)
     candidates = joint_candidates(box, here, value, found, part.noise)
-    joint = (yield Ask(candidates, np.tile(columns, (len(candidates), 1)), base))[0]
-    margin = 100 * part.noise.tolerance(value)
-    part.refuted |= columns.size > 1 and bool(
-        found.value.min() + margin < value < joint - (value - found.value.min()) < np.inf
-    )
+    yield Ask(candidates, np.tile(columns, (len(candidates), 1)), base)
+    if part.separable and columns.size > 1:
+        two = np.argsort(found.value, kind="stable")[:2]
+        part.refuted |= yield from _gains_conflict(part, base, value, columns[two], found.position[two])
     return jumped(part.best[columns] - here, box.width)
+
+
+def _gains_conflict(part: Part, base: Floats, value: float, pair: Ints, positions: Floats) -> Steps[bool]:
+    """Whether two moves that gain alone lose together, which no kind of separable f allows."""
+    block = np.where([[True, False], [False, True], [True, True]], positions, base[pair])
+    one, other, both = yield Ask(block, np.tile(pair, (3, 1)), base)
+    margin = 100 * part.noise.tolerance(value)
+    return bool(max(one, other) + margin < value and max(one, other) + margin < both < np.inf)
 
 
 def _waves(part: Part, cost_each: int) -> Iterator[Ints]:

@@ -18,7 +18,7 @@ from lsgo.solvers.stepwise import Steps
 _LARGEST_FULL = 200
 _MARGIN = 0.05  # of each range: within it, a bound is approached along a parabola
 _DIAGONAL_PACE = 0.5
-_FAINT_PACE = 0.2
+_WIDEST_BOOSTED = 0.15  # σ. Beyond it, folding at the bounds would bias the mean
 _SETTLING = 0.4  # generations per variable
 _LEAST_DEVIATION = 0.25
 _MIRRORED_PATH = 1.15  # mirror images partly cancel, which would shorten the paths
@@ -68,7 +68,6 @@ class Evolution:
         self.part, self.sigma, self.boost, self.population = part, sigma, 1.0, 2 * pairs
         self.full = size <= _LARGEST_FULL and part.budget >= size**2 / 2
         self._choose_sampling(mirrored=True)
-        self._is_faint = False
         self._factor, self._stream = np.eye(size if self.full else 0), new_stream(part.rng)
         self._state = np.zeros((9, size))
         self._state[[MEAN, SCALES, LOWER, UPPER]] = _unfolded(start, *part.box), part.box.width, *part.box
@@ -115,9 +114,8 @@ class Evolution:
             values = yield Ask(points)
             order = values.argsort()
             ranked[:] = values[order]
-            pace = self._pace * (_FAINT_PACE if self._is_faint else 1.0)
             self.sigma, shrink = _adapt(
-                order, self._weights, self._rates, normals, steps, self.sigma, pace, state, pulls
+                order, self._weights, self._rates, normals, steps, self.sigma, self._pace, state, pulls
             )
             if self.full:
                 steps[-1] = normals[-1] @ factor
@@ -132,10 +130,10 @@ class Evolution:
         noise, quarter = self.part.noise, ranked.size // 4
         low, high = float(ranked[quarter]), float(ranked[-quarter - 1])
         # A tolerance is ten deviations of the noise.
-        self._is_faint = high - low <= (0.0 if noise.is_round_off else 0.25 * noise.tolerance(low))
-        self.boost = max(1.0, min(self.boost * (1.15 if self._is_faint else 1 / 1.1), 0.3 / self.sigma))
+        is_faint = high - low <= (0.0 if noise.is_round_off else 0.25 * noise.tolerance(low))
+        self.boost = max(1.0, min(self.boost * (1.15 if is_faint else 1 / 1.1), _WIDEST_BOOSTED / self.sigma))
         # The mean's steps may shrink no faster than 1/t, or it would freeze short of the minimum.
-        self._faint_for = self._faint_for + 1 if self.boost > 1 else 0
+        self._faint_for = self._faint_for + 1 if is_faint or self.boost > 1 else 0
         if (excess := self.boost / (1 + self._faint_for / (_SETTLING * self.part.size))) > 1:
             self.sigma, self.boost = self.sigma * excess, self.boost / excess
 

@@ -12,6 +12,8 @@ from lsgo.solvers.stepwise import Steps
 
 _RUNGS = np.array([0.03, 0.2, 0.55, 1.0, 1.8, 4.0, 12.0])
 _FEW_RUNGS = np.array([0.3, 1.0, 3.0])  # where the many would outweigh the gradient
+_FAR, _PROGRESS = 2.0, 0.15
+_OVERSHOOT = 0.4  # the share of its gain that a step gives up to get beyond a kink
 
 
 class Landing(NamedTuple):
@@ -23,8 +25,13 @@ class Landing(NamedTuple):
     is_convex: bool = True
 
 
-def climb_down(part: Part, origin: Floats, direction: Floats, value: float, slope: float) -> Steps[Landing]:
-    """Search the projected path from `origin`, where f has this value and this slope along `direction`."""
+def climb_down(
+    part: Part, origin: Floats, direction: Floats, value: float, slope: float, record: float = math.inf
+) -> Steps[Landing]:
+    """Search the projected path from `origin`, where f has this value and this slope along `direction`.
+
+    `record` is the lowest value of the last search.
+    """
     ladder = _RUNGS if part.size > 20 else _FEW_RUNGS
     known, rungs = {0.0: value}, ladder
     for _ in range(7):
@@ -40,11 +47,11 @@ def climb_down(part: Part, origin: Floats, direction: Floats, value: float, slop
         elif best == len(lengths) - 1:
             rungs = ladder * (lengths[-1] / ladder[0] * 3)
         else:
-            return _land(lengths, values, best, slope)
+            return _land(lengths, values, best, slope, record)
     return Landing(lengths[best], values[best], lengths[best])
 
 
-def _land(lengths: list[float], values: list[float], best: int, first_slope: float) -> Landing:
+def _land(lengths: list[float], values: list[float], best: int, first_slope: float, record: float) -> Landing:
     """Aim at the vertex of a parabola, unless f rises only in a straight line, as it does beyond a kink."""
     far = min(best + 2, len(lengths) - 1)
     slopes = [(values[k + 1] - values[k]) / (lengths[k + 1] - lengths[k]) for k in range(far)]
@@ -57,8 +64,11 @@ def _land(lengths: list[float], values: list[float], best: int, first_slope: flo
     )
     vertex = (a + b) / 2 - slopes[best - 1] / (2 * bend)
     foreseen = (lengths[far] - b) * (slopes[best - 1] + bend * (lengths[far] - a))
-    if (is_convex or 0) and values[far] - lowest < 0.6 * foreseen:
+    if is_convex and slopes[far - 1] > 0 and values[far] - lowest < 0.6 * foreseen:
         # The next gradient must come from the far side, or it teaches nothing (Lewis and Overton).
-        return Landing(b, lowest, 2 * b, is_kinked=True, is_convex=is_convex)
+        gain, aim = values[0] - lowest, _FAR * b
+        if record - lowest < _PROGRESS * gain:  # bold steps have only gone to and fro
+            aim = c + (lowest + _OVERSHOOT * gain - values[best + 1]) / slopes[far - 1]
+        return Landing(b, lowest, min(max(aim, b), 4 * b), is_kinked=True)
     is_parabolic = 0.6 < -2 * bend * vertex / first_slope < 1.7 if first_slope else False
     return Landing(b, lowest, vertex, False, is_parabolic, is_convex)

@@ -15,8 +15,10 @@ from lsgo.solvers.two_loop import apply_inverse_hessian, newest_first, oldest_fi
 
 _REFRESH = 30  # iterations between measurements of the curvature
 _MEMORY_FLOATS = 1e7  # for all the parts together
-_BRISK, _NEGLIGIBLE = 0.03, 1e-4  # gains of an iteration, over |f|
-_BOLDNESS = 3.0  # with a near-exact line search, a step that is too long costs less than one too short
+_BRISK, _MEAGRE, _NEGLIGIBLE = 0.03, 0.005, 1e-4  # gains of an iteration, over |f|
+# With a line search, a step that is too long costs less than one too short. A kink shortens the next one.
+_BOLDNESS = {False: 2.0, True: 6.0}
+_EV = 3.0
 
 
 class Hessian(Protocol):
@@ -37,10 +39,13 @@ def descend(descent: "Descent") -> Work:
     """Descend from the best point, wherever other solvers take it."""
     part, left_at, left_with = descent.part, np.empty(0), math.nan
     for turn in itertools.count():
-        is_undisturbed = np.array_equal(left_at, part.best) and (part.independent or left_with == part.value)
-        # What the pairs have learnt is worth more than another solver's small gain.
-        is_ahead = part.share == 1 and left_with - part.value < 2 * descent.pace
-        if descent.stalled or not (is_undisturbed or is_ahead):
+        if part.size == part.evaluator.free_count:
+            # What the pairs have learnt is worth more than another solver's small gain.
+            is_left_behind = not turn or descent.value - part.value > 2 * descent.pace
+        else:
+            is_shifted = not part.independent and left_with != part.value
+            is_left_behind = is_shifted or not np.array_equal(left_at, part.best)
+        if descent.stalled or is_left_behind:
             descent.move_to_best()
         yield from descent.steps_of_turn(1 + turn // 3)  # short at first, so that it can be judged soon
         left_at, left_with = part.best, part.value
@@ -57,7 +62,7 @@ class Descent:
         pairs = max(8, min(3 * part.size, int(_MEMORY_FLOATS / part.evaluator.everything.size), 1500))
         self.steps, self.changes = np.empty((2, pairs, part.size))
         self.stored, self.scaling = 0, np.ones(part.size)
-        self.iterations = 0
+        self.iterations, self.is_kinked = 0, False
         self.roughness = 0.0  # the recent share of lines that were no parabola
         self.evidence = 0.0  # that the measured diagonal is a better start than none
         self.pace, self.is_converging = (
@@ -80,22 +85,23 @@ class Descent:
 
     def verdict(self) -> Verdict:
         """Whether a global search has more to offer."""
-        is_rugged, size = self.part.is_known_rugged, abs(self.value)
-        if self.stalled:  # one smooth part among many is as a rule solved then, and must not hold up the rest
-            return (
-                Verdict.TRAPPED if is_rugged or self.part.flat or self.part.share > 0.5 else Verdict.GAINING
-            )
+        part, size = self.part, abs(self.value)
+        # One smooth part among many is as a rule solved when its descent ends, and must not hold up the rest.
+        if not (part.is_known_rugged or part.flat or part.share > 0.5):
+            return Verdict.GAINING
+        if self.stalled:
+            return Verdict.TRAPPED
         if self.iterations < 5 or self.pace > _BRISK * size:
             return Verdict.GAINING
         # At a kink of a convex function too, lines are no parabolas. But only ripples bend downward.
         concave = np.mean(self.differences.curvature < 0)
-        if self.roughness > 0.5 and concave > (0.2 if is_rugged else 0.5):
+        if self.roughness > 0.5 and concave > (0.2 if part.is_known_rugged else 0.5):
+            return Verdict.TRAPPED if self.pace < _MEAGRE * size else Verdict.SLOW
+        if not part.is_known_rugged:
+            return Verdict.GAINING
+        if self.pace < _NEGLIGIBLE * size:
             return Verdict.TRAPPED
-        if is_rugged and self.pace < _NEGLIGIBLE * size:
-            return Verdict.TRAPPED
-        return (
-            Verdict.SLOW if is_rugged and self.iterations >= 7 and not self.is_converging else Verdict.GAINING
-        )
+        return Verdict.GAINING if self.iterations < 7 or self.is_converging else Verdict.SLOW
 
     def turn(self) -> None:
         drive(self.steps_of_turn(), self.part.values)
@@ -141,20 +147,21 @@ class Descent:
         origin, direction, landing = self.x, self._direction(gradient), Landing(0.0, value, 0.0)
         slope, direction = float(gradient @ direction), direction * self.differences.width
         if direction.any() and math.isfinite(value):
-            landing = yield from climb_down(part, origin, direction, value, slope)
+            landing = yield from climb_down(part, origin, direction, value, slope, self.value)
         gain = value - landing.value if landing.length else 0.0
         # The next gradient's block evaluates the point that is aimed at, which saves a round trip.
         rung, self.x = part.rounded(
             part.box.clip(origin + np.outer((landing.length, landing.aim), direction))
         )
-        allowed = landing.value + gain * (10 if landing.is_kinked else 0.5)
+        allowed = landing.value + gain * (10.0 if landing.is_kinked else 0.5)
         self.value, self.fallback = landing.value, (rung, allowed) if landing.aim != landing.length else None
+        self.is_kinked = landing.is_kinked
         self.previous = (origin, gradient) if gain > 0 else None
         self.failures = 0 if gain > part.noise.tolerance(value) else self.failures + 1
         self.roughness += (1 - (landing.is_parabolic and landing.is_convex) - self.roughness) / min(
             self.iterations, 6
         )
-        self.pace, self.is_converging = max(gain, self.pace / 4), gain < self.pace / 3
+        self.pace, self.is_converging = max(gain, self.pace / 3), gain < self.pace / 2.5
         return gain
 
     def _remember(self, gradient: Floats) -> None:
@@ -182,9 +189,9 @@ class Descent:
             direction = self.hessian.solve(direction, ~held)
             oldest_first(*pairs, free, scratch, direction)
         else:
-            is_trusted = self.evidence >= 0 or (not self.stored and self.failures < 2)
+            is_trusted = self.evidence >= _EV * self.roughness or (not self.stored and self.failures < 2)
             scaling = self.scaling if is_trusted else np.full(held.size, np.nan)
-            apply_inverse_hessian(*pairs, scaling, free, scratch, direction, _BOLDNESS)
+            apply_inverse_hessian(*pairs, scaling, free, scratch, direction, _BOLDNESS[self.is_kinked])
         longest = np.abs(direction).max()
         return direction / max(longest, 1.0) if math.isfinite(longest) else np.zeros(held.size)
 
