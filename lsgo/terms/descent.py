@@ -11,6 +11,7 @@ from lsgo.terms.pattern import Sparse
 from lsgo.terms.step import lengths_of, model_step, updated
 
 _JACOBIANS_BETWEEN_CHECKS = 4
+_GROSS_ERROR = 0.3  # a smaller one in the Jacobian only slows the descent, and is mended at its end
 _FIRST_RADIUS = 0.3  # of each variable's scale
 _STEPS_IN_NOISE = 3
 _ROUND_OFF = 1e-14
@@ -82,7 +83,7 @@ def descend(fit: Fit, point: Point, tolerances: Tolerances, limits: Limits = END
             jacobian, is_fresh = updated(fit, jacobian, before, point), False
         elif steps < limits.steps:
             jacobians += 1
-            if is_full and jacobians % _JACOBIANS_BETWEEN_CHECKS == 0 and not fit.check(point):
+            if is_full and jacobians % _JACOBIANS_BETWEEN_CHECKS == 0 and not fit.check(point, _GROSS_ERROR):
                 pattern = None
             jacobian, is_fresh = fit.differentiate(point), True
     return point

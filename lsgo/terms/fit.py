@@ -146,8 +146,8 @@ class Fit:
             self._jacobian_x = None
         return is_mended
 
-    def check(self, at: Point) -> bool:
-        """Whether the Jacobian foretells a move of all variables. If not, the pattern is mended."""
+    def check(self, at: Point, share: float = 1e-3) -> bool:
+        """Whether the Jacobian foretells a move of all variables to this `share`. If not, mend the pattern."""
         jacobian = self.differentiate(at)
         if self.is_plain:
             return True
@@ -158,7 +158,7 @@ class Fit:
             abs(jacobian) @ np.abs(moved - at.x),
             np.bincount(jacobian.indices, None, surprise.size),
         )
-        share = 0.3 if self.scatter.any() else 1e-3  # steps are then long enough to bend
+        share = 0.3 if self.scatter.any() else share  # steps are then long enough to bend
         allowed = share * (sizes + sizes.mean()) + (1 + counts) * tolerance(at.terms, self.scatter)
         wrong = surprise > np.maximum(allowed, 10 * self._excused)
         if not wrong.any() or self.mend(at, wrong):
