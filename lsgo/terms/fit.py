@@ -147,7 +147,7 @@ class Fit:
         return is_mended
 
     def check(self, at: Point, share: float = 1e-3) -> bool:
-        """Whether the Jacobian foretells a move of all variables to this `share`. If not, mend the pattern."""
+        """Whether the Jacobian foretells a move of all variables, to this `share`. If not, it mends."""
         jacobian = self.differentiate(at)
         if self.is_plain:
             return True
