@@ -64,8 +64,8 @@ _TRIED_AT_ONCE = {
     "separable": [["scan"], ["polish"]],
     "rugged separable": [["scan"]],
     "smooth": [["sparse", "newton"], ["steps"]],
-    "rugged": [["sparse", "newton"], ["steps"]],
-    "whole": [["sparse"]],
+    "rugged": [["sparse", "newton"], ["steps"], ["axes"]],
+    "whole": [["sparse"], ["newton"]],
 }
 _SMALL = 20
 
@@ -117,7 +117,7 @@ def build_arms(
             part.rugged = all_small.rugged
         for arm in arms_on(part, kind, solvers):
             # Newton's method on the whole serves all the small groups with one line search.
-            is_covered |= kind == "whole" and arm.rate > 0
+            is_covered |= kind == "whole" and arm.rate > 0 and part.links is not None
             rate = 0.0 if is_small and is_covered else arm.rate
             arms.append(arm._replace(work=working.get(arm.solver, arm.work), rate=rate))
     return arms

@@ -36,7 +36,9 @@ def evolve(part: Part, mean: Floats, sigma: float, population: int, catching_up:
 def fitting_population(part: Part, most: int) -> int:
     """The largest with which a run still converges in a good half of the budget that is left."""
     affordable = int((_RUN_SHARE * part.remaining - 40 * part.size) / _GENERATIONS)
-    return max(POPULATION, min(affordable, most, rows_that_fit(part.size)))
+    # Among hundreds of variables a larger one costs next to nothing, and feeds more workers.
+    least = POPULATION * min(max(1, part.size // 250), 4)
+    return max(POPULATION, min(max(least, min(affordable, most)), rows_that_fit(part.size)))
 
 
 def fitting_sigma(part: Part, point: Floats, least: float = 1e-7) -> Steps[float]:
@@ -54,11 +56,12 @@ def fitting_sigma(part: Part, point: Floats, least: float = 1e-7) -> Steps[float
 def _restarts(part: Part) -> Work:
     """A narrow run competes with a local solver that gains. Once that is trapped, wide ones lead."""
     rng, population, reach = part.rng, POPULATION // _GROWTH, WIDE
+    smallest = fitting_population(part, POPULATION)
     if part.start is not None:
         reach = yield from fitting_sigma(part, part.start)
     if not (part.independent and (part.verdict or part.rugged)):
         sigma = yield from fitting_sigma(part, part.best, reach / 1000)
-        yield from _run(Evolution(part, part.best, sigma, POPULATION), makes_way=part.independent)
+        yield from _run(Evolution(part, part.best, sigma, smallest), makes_way=part.independent)
     for run in itertools.count():
         if part.independent:
             population = fitting_population(part, _GROWTH * population)
@@ -68,7 +71,7 @@ def _restarts(part: Part) -> Work:
                 start, sigma = part.start, min(WIDE, reach * 3 ** (run % 3))
             yield from _run(Evolution(part, start, sigma, population), catching_up=run < _LEADING_RUNS)
         if run or not part.independent:
-            yield from _run(Evolution(part, part.best, reach * 10 ** rng.uniform(-1.8, -0.3), POPULATION))
+            yield from _run(Evolution(part, part.best, reach * 10 ** rng.uniform(-1.8, -0.3), smallest))
 
 
 def _run(evolution: Evolution, catching_up: bool = False, makes_way: bool = False) -> Work:
@@ -102,7 +105,7 @@ def _run(evolution: Evolution, catching_up: bool = False, makes_way: bool = Fals
             or idle_turns * generations > 40 + 30 * part.size / population
             or (makes_way and part.verdict > Verdict.GAINING and before - part.value <= 0.01 * abs(before))
         )
-        if catching_up and quartiles[-1] < before and part.verdict is Verdict.SLOW:
+        if catching_up and last[0] < before and part.verdict is Verdict.SLOW:
             part.verdict = Verdict.TRAPPED
         is_on_trial = part.verdict is Verdict.SLOW and turn * turn_cost < _TRIAL * part.size
         leads = catching_up and not is_finished and (part.verdict is Verdict.TRAPPED or is_on_trial)

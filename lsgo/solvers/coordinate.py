@@ -10,7 +10,7 @@ from lsgo.evaluation.blocks import chunks
 from lsgo.kernels.compiled import EPS, Floats, Ints
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.part import Ask, Part, Solver, Turns, Work, alone
-from lsgo.solvers.polish import polish
+from lsgo.solvers.polish import ROUNDS, polish
 from lsgo.solvers.stepwise import Steps, relay, stepwise
 from lsgo.solvers.sweep import WAVE, joint_candidates, jumped
 from lsgo.solvers.tlpr import short_search, standing_at, tlpr, window_search
@@ -111,7 +111,8 @@ def _polish(part: Part) -> Work:
 
     def search(lines: Lines, here: Floats, value: float) -> Steps[Optima]:
         step = 10 ** part.rng.uniform(-7, -3) * (lines.upper - lines.lower)
-        return polish.steps(lines, here, step, part.noise)
+        affordable = part.evaluator.maxfev // (_TURNS_IN_BUDGET * 3 * here.size)
+        return polish.steps(lines, here, step, part.noise, rounds=min(max(affordable, 4), ROUNDS))
 
     while True:
         for columns in _waves(part, 12):

@@ -12,6 +12,7 @@ from lsgo.solvers.stepwise import Steps
 
 _RUNGS = np.array([0.03, 0.2, 0.55, 1.0, 1.8, 4.0, 12.0])
 _FEW_RUNGS = np.array([0.3, 1.0, 3.0])  # where the many would outweigh the gradient
+_SAG = 0.05  # of a slope: the fall from one to the next that still passes as convex
 _FAR, _PROGRESS = 2.0, 0.15
 _OVERSHOOT = 0.4  # the share of its gain that a step gives up to get beyond a kink
 
@@ -60,7 +61,7 @@ def _land(lengths: list[float], values: list[float], best: int, first_slope: flo
     if not 0 < bend < math.inf:
         return Landing(b, lowest, b)
     is_convex = all(
-        later > earlier - 0.2 * abs(earlier) for earlier, later in itertools.pairwise([first_slope, *slopes])
+        later > earlier - _SAG * abs(earlier) for earlier, later in itertools.pairwise([first_slope, *slopes])
     )
     vertex = (a + b) / 2 - slopes[best - 1] / (2 * bend)
     foreseen = (lengths[far] - b) * (slopes[best - 1] + bend * (lengths[far] - a))

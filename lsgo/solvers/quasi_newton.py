@@ -18,7 +18,9 @@ _MEMORY_FLOATS = 1e7  # for all the parts together
 _BRISK, _MEAGRE, _NEGLIGIBLE = 0.03, 0.005, 1e-4  # gains of an iteration, over |f|
 # With a line search, a step that is too long costs less than one too short. A kink shortens the next one.
 _BOLDNESS = {False: 2.0, True: 6.0}
-_EV = 3.0
+_DOUBTFUL = (-3.0, 1.5)  # logarithms of a curvature over the typical one
+_FLAT = 0.7  # the share of variables without effect, at which f is taken to be all plateaus
+_FAILURES = 3  # in a row, that end a descent
 
 
 class Hessian(Protocol):
@@ -81,7 +83,7 @@ class Descent:
 
     @property
     def stalled(self) -> bool:
-        return self.failures >= 3
+        return self.failures >= _FAILURES
 
     def verdict(self) -> Verdict:
         """Whether a global search has more to offer."""
@@ -119,23 +121,15 @@ class Descent:
 
     def _iterate(self) -> Steps[float]:
         hessian, part = self.hessian, self.part
-        period = hessian.period if hessian else _REFRESH
-        # On rough ground an early second look tells kinks from ripples.
-        central = (
-            self.age >= period or self.failures > 0 or (self.iterations in (4, 10) and self.roughness > 0.5)
-        )
+        central = self._needs_curvature()
         long = central and hessian is not None and not self.failures
         value, gradient = yield from self.differences.gradient(self.x, self.value, central, long)
         if self.fallback and not value <= self.fallback[1]:
             self.x, self.fallback = self.fallback[0], None
             return 0.0
-        if (
-            not self.iterations
-            and not part.flat
-            and part.noise.is_round_off
-            and np.mean(self.differences.rises == 0) > 0.7
-        ):
-            part.flat, self.failures = True, 3
+        is_first_look = not (self.iterations or part.flat) and part.noise.is_round_off
+        if is_first_look and np.mean(self.differences.rises == 0) > _FLAT:
+            part.flat, self.failures = True, _FAILURES
             return 0.0
         self.age, self.iterations = 0 if central else self.age + 1, self.iterations + 1
         if central:
@@ -144,23 +138,28 @@ class Descent:
         if hessian and central and self.failures != 1:
             yield from hessian.measure(self.x, value, self.differences)
             self.stored = 0
-        origin, direction, landing = self.x, self._direction(gradient), Landing(0.0, value, 0.0)
+        direction, landing = self._direction(gradient), Landing(0.0, value, 0.0)
         slope, direction = float(gradient @ direction), direction * self.differences.width
         if direction.any() and math.isfinite(value):
-            landing = yield from climb_down(part, origin, direction, value, slope, self.value)
-        gain = value - landing.value if landing.length else 0.0
-        # The next gradient's block evaluates the point that is aimed at, which saves a round trip.
-        rung, self.x = part.rounded(
-            part.box.clip(origin + np.outer((landing.length, landing.aim), direction))
-        )
+            landing = yield from climb_down(part, self.x, direction, value, slope, self.value)
+        return self._move(value, gradient, direction, landing)
+
+    def _needs_curvature(self) -> bool:
+        # On rough ground an early second look tells kinks from ripples.
+        is_curious = self.iterations in (4, 10) and self.roughness > 0.5
+        return is_curious or self.failures > 0 or self.age >= (self.hessian.period if self.hessian else _REFRESH)
+
+    def _move(self, value: float, gradient: Floats, direction: Floats, landing: Landing) -> float:
+        """Go to where the line search aims, and return its gain."""
+        part, origin, gain = self.part, self.x, value - landing.value if landing.length else 0.0
+        # The next gradient's block evaluates that point, which saves a round trip.
+        rung, self.x = part.rounded(part.box.clip(origin + np.outer((landing.length, landing.aim), direction)))
         allowed = landing.value + gain * (10.0 if landing.is_kinked else 0.5)
         self.value, self.fallback = landing.value, (rung, allowed) if landing.aim != landing.length else None
-        self.is_kinked = landing.is_kinked
         self.previous = (origin, gradient) if gain > 0 else None
         self.failures = 0 if gain > part.noise.tolerance(value) else self.failures + 1
-        self.roughness += (1 - (landing.is_parabolic and landing.is_convex) - self.roughness) / min(
-            self.iterations, 6
-        )
+        self.is_kinked, is_rough = landing.is_kinked, not (landing.is_parabolic and landing.is_convex)
+        self.roughness += (is_rough - self.roughness) / min(self.iterations, 6)
         self.pace, self.is_converging = max(gain, self.pace / 3), gain < self.pace / 2.5
         return gain
 
@@ -178,18 +177,19 @@ class Descent:
             self.stored = 0
 
     def _direction(self, gradient: Floats) -> Floats:
-        box = self.part.box
+        """In fractions of each range, and no longer than one."""
+        box, pairs = self.part.box, (self.steps, self.changes, self.stored)
         held = ((self.x <= box.lower) & (gradient > 0)) | ((self.x >= box.upper) & (gradient < 0))
         if self.part.integer is not None and self.failures:  # rounding may have spoilt the step
             held |= self.part.integer
         free, scratch = np.where(held, 0.0, 1.0), np.empty((2, len(self.steps)))
-        direction, pairs = -gradient * free, (self.steps, self.changes, self.stored)
+        direction = -gradient * free
         if self.hessian and self.failures < 2:
             newest_first(*pairs, free, scratch, direction)
             direction = self.hessian.solve(direction, ~held)
             oldest_first(*pairs, free, scratch, direction)
         else:
-            is_trusted = self.evidence >= _EV * self.roughness or (not self.stored and self.failures < 2)
+            is_trusted = self.failures < 2 and (self.evidence >= 0 or not self.stored)
             scaling = self.scaling if is_trusted else np.full(held.size, np.nan)
             apply_inverse_hessian(*pairs, scaling, free, scratch, direction, _BOLDNESS[self.is_kinked])
         longest = np.abs(direction).max()
@@ -205,7 +205,7 @@ def _inverse_scales(curvature: Floats) -> Floats:
     typical = np.median(logs[known])
     offsets = np.where(known, logs - typical, (logs[known] - typical).min())
     if (curvature < 0).any():
-        offsets -= np.clip(offsets, -3.0, 1.5)
+        offsets -= np.clip(offsets, *_DOUBTFUL)
     return np.exp(-typical - offsets)
 
 
