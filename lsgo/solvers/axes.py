@@ -111,4 +111,6 @@ def _fits(part: Part) -> bool:
     return part.size <= MOST_VARIABLES and 2 * first_turn_cost(part.size) < part.budget
 
 
-AXES = Solver(_work, first_turn_cost, _fits, is_cheap=lambda part: 9 * first_turn_cost(part.size) < part.budget)
+AXES = Solver(
+    _work, first_turn_cost, _fits, is_cheap=lambda part: 9 * first_turn_cost(part.size) < part.budget
+)

@@ -19,6 +19,7 @@ _BRISK, _MEAGRE, _NEGLIGIBLE = 0.03, 0.005, 1e-4  # gains of an iteration, over 
 # With a line search, a step that is too long costs less than one too short. A kink shortens the next one.
 _BOLDNESS = {False: 2.0, True: 6.0}
 _DOUBTFUL = (-3.0, 1.5)  # logarithms of a curvature over the typical one
+_SHRINKING, _ROUGH = 0.8, 0.5
 _FLAT = 0.7  # the share of variables without effect, at which f is taken to be all plateaus
 _FAILURES = 3  # in a row, that end a descent
 
@@ -64,7 +65,7 @@ class Descent:
         pairs = max(8, min(3 * part.size, int(_MEMORY_FLOATS / part.evaluator.everything.size), 1500))
         self.steps, self.changes = np.empty((2, pairs, part.size))
         self.stored, self.scaling = 0, np.ones(part.size)
-        self.iterations, self.is_kinked = 0, False
+        self.iterations, self.is_kinked, self.size_of_start = 0, False, 0.0
         self.roughness = 0.0  # the recent share of lines that were no parabola
         self.evidence = 0.0  # that the measured diagonal is a better start than none
         self.pace, self.is_converging = (
@@ -147,13 +148,17 @@ class Descent:
     def _needs_curvature(self) -> bool:
         # On rough ground an early second look tells kinks from ripples.
         is_curious = self.iterations in (4, 10) and self.roughness > 0.5
-        return is_curious or self.failures > 0 or self.age >= (self.hessian.period if self.hessian else _REFRESH)
+        return (
+            is_curious or self.failures > 0 or self.age >= (self.hessian.period if self.hessian else _REFRESH)
+        )
 
     def _move(self, value: float, gradient: Floats, direction: Floats, landing: Landing) -> float:
         """Go to where the line search aims, and return its gain."""
         part, origin, gain = self.part, self.x, value - landing.value if landing.length else 0.0
         # The next gradient's block evaluates that point, which saves a round trip.
-        rung, self.x = part.rounded(part.box.clip(origin + np.outer((landing.length, landing.aim), direction)))
+        rung, self.x = part.rounded(
+            part.box.clip(origin + np.outer((landing.length, landing.aim), direction))
+        )
         allowed = landing.value + gain * (10.0 if landing.is_kinked else 0.5)
         self.value, self.fallback = landing.value, (rung, allowed) if landing.aim != landing.length else None
         self.previous = (origin, gradient) if gain > 0 else None
@@ -191,7 +196,17 @@ class Descent:
         else:
             is_trusted = self.failures < 2 and (self.evidence >= 0 or not self.stored)
             scaling = self.scaling if is_trusted else np.full(held.size, np.nan)
-            apply_inverse_hessian(*pairs, scaling, free, scratch, direction, _BOLDNESS[self.is_kinked])
+            # Across a kink the gradient jumps however short the step, so the pairs alone would shrink it to 0.
+            typical = np.exp(np.log(scaling).mean()) if math.isfinite(scaling[0]) else 1.0
+            least = (
+                _SHRINKING * self.size_of_start / typical
+                if self.is_kinked and self.roughness > _ROUGH
+                else 0.0
+            )
+            factor = apply_inverse_hessian(
+                *pairs, scaling, free, scratch, direction, _BOLDNESS[self.is_kinked], least
+            )
+            self.size_of_start = factor * typical if self.stored else 0.0
         longest = np.abs(direction).max()
         return direction / max(longest, 1.0) if math.isfinite(longest) else np.zeros(held.size)
 

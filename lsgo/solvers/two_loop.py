@@ -57,14 +57,19 @@ def apply_inverse_hessian(
     scratch: Floats,
     vector: Floats,
     boldness: float = 1.0,
-) -> None:
-    """Both loops, from the diagonal `scaling` (NaN if unknown), sized by the last pair and `boldness`."""
+    least: float = 0.0,
+) -> float:
+    """Both loops, from the diagonal `scaling` (NaN if unknown) times a factor, which is returned.
+
+    It is what the newest pair suggests times `boldness`, but no less than `least`.
+    """
     newest = newest_first(steps, changes, stored, free, scratch, vector)
     is_known = not math.isnan(scaling[0])
     scales = scaling * free if is_known else free
     vector *= scales
+    factor = 1.0 if is_known else 0.1 / np.abs(vector).max()
     if newest >= 0:
-        vector *= boldness * scratch[0, newest] / (changes[newest] ** 2 @ scales)
-    elif not is_known:
-        vector *= 0.1 / np.abs(vector).max()
+        factor = max(least, boldness * scratch[0, newest] / (changes[newest] ** 2 @ scales))
+    vector *= factor
     oldest_first(steps, changes, stored, free, scratch, vector)
+    return float(factor)
