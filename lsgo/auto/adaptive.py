@@ -89,7 +89,9 @@ def _search(
     if arms:
         yield from _while_converging(evaluator, arms[0], gauge)
     guess = Guess(evaluator, found, rng, report, is_blurred or whole.flat)
-    while arms := build_arms(evaluator, guess.found, guess.sparse, gauge.noise, rng, solvers, arms):
+    while arms := build_arms(
+        evaluator, guess.found, guess.sparse, gauge.noise, rng, solvers, arms, is_blurred
+    ):
         rota = Rota(arms, head_start=max(0, _HEAD_START * evaluator.free_count - evaluator.nfev))
         is_rugged = any(arm.part.is_known_rugged for arm in arms)
         while not guess.is_mended(gauge.noise, _give_turn(evaluator, rota, gauge)):

@@ -92,16 +92,20 @@ def build_arms(
     rng: np.random.Generator,
     solvers: Collection[str],
     earlier: Collection[Arm] = (),
+    is_doubtful: bool = False,
 ) -> list[Arm]:
     """A solver on a part that an earlier decomposition had too goes on where it was.
 
-    `sparse` marks the variables of which `found` holds every link.
+    `sparse` marks the variables of which `found` holds every link. If `found` is doubtful, the whole problem
+    is worked on as much as its parts are.
     """
     kept, arms = defaultdict[tuple[bool, bytes], list[Arm]](list), []
     for arm in earlier:
         kept[arm.part.separable, arm.part.variables.tobytes()].append(arm)
     links_of = _LinkIndex(found.links, found.n)
     parts = list(_parts(found, evaluator.box.free))
+    if is_doubtful and parts[0][0] == "whole":
+        parts[0] = "group", parts[0][1]
     small = [variables for kind, variables in parts if kind == "group" and variables.size < _SMALL]
     all_small = Part(evaluator, np.concatenate([evaluator.everything[:0], *small]), rng)
     all_small.noise, is_covered = noise, False

@@ -107,7 +107,11 @@ def _neighbours(arms: Sequence[Arm]) -> list[Ints]:
 def _teams(arms: Sequence[Arm]) -> list[Ints]:
     """For each arm, those that can share its turn, itself included: its solver on the other small groups."""
     keys = [
-        arm.solver if arm.is_on_group and arm.part.size <= _LARGEST_SHARED else k
+        arm.solver
+        if arm.is_on_group
+        and arm.part.size <= _LARGEST_SHARED
+        and arm.part.size < arm.part.evaluator.free_count
+        else k
         for k, arm in enumerate(arms)
     ]
     members = defaultdict[str | int, list[int]](list)

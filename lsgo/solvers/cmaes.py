@@ -21,6 +21,7 @@ _RUN_SHARE = 0.6  # of the budget that is left
 _GROWTH = 4
 _LEADING_RUNS = 2
 _TRIAL = 10  # evaluations per variable, in which a wide run must overtake a slow local solver
+_POLISHING = 1e-4  # of |f|
 _HOPELESS = 30  # spreads of a generation's values
 
 
@@ -62,6 +63,7 @@ def _restarts(part: Part) -> Work:
     if not (part.independent and (part.verdict or part.rugged)):
         sigma = yield from fitting_sigma(part, part.best, reach / 1000)
         yield from _run(Evolution(part, part.best, sigma, smallest), makes_way=part.independent)
+    parked = None
     for run in itertools.count():
         if part.independent:
             population = fitting_population(part, _GROWTH * population)
@@ -69,18 +71,25 @@ def _restarts(part: Part) -> Work:
                 start, sigma = part.box.near_centre(rng), WIDE
             else:
                 start, sigma = part.start, min(WIDE, reach * 3 ** (run % 3))
-            yield from _run(Evolution(part, start, sigma, population), catching_up=run < _LEADING_RUNS)
+            wide = Evolution(part, start, sigma, population)
+            if (yield from _run(wide, catching_up=run < _LEADING_RUNS, may_park=True)):
+                parked = wide
         if run or not part.independent:
-            yield from _run(Evolution(part, part.best, reach * 10 ** rng.uniform(-1.8, -0.3), smallest))
+            narrow = parked or Evolution(part, part.best, reach * 10 ** rng.uniform(-1.8, -0.3), smallest)
+            yield from _run(narrow)
+            parked = None
 
 
-def _run(evolution: Evolution, catching_up: bool = False, makes_way: bool = False) -> Work:
+def _run(
+    evolution: Evolution, catching_up: bool = False, makes_way: bool = False, may_park: bool = False
+) -> Steps[bool]:
     """Turns until the run has converged, stagnates, or cannot catch up with the best point.
 
     Args:
         catching_up: once the local solver is trapped, rank the run by what it may yet gain. It starts
             slowly, but tends to end lower.
         makes_way: once the local solver is in doubt, end at the first turn that gains little.
+        may_park: end early, returning True, if it is at the best point and only polishes the last digits.
     """
     part, population = evolution.part, evolution.population
     generations = max(LEAST_GENERATIONS, int(min(8 * part.size + 400, part.budget / 30, 4000)) // population)
@@ -108,10 +117,17 @@ def _run(evolution: Evolution, catching_up: bool = False, makes_way: bool = Fals
         if catching_up and last[0] < before and part.verdict is Verdict.SLOW:
             part.verdict = Verdict.TRAPPED
         is_on_trial = part.verdict is Verdict.SLOW and turn * turn_cost < _TRIAL * part.size
-        leads = catching_up and not is_finished and (part.verdict is Verdict.TRAPPED or is_on_trial)
+        is_parked = may_park and behind < 10 * spread and max(pace, spread) < _POLISHING * abs(part.value)
+        is_parked &= not is_finished and part.remaining > 3 * turn * turn_cost
+        leads = (
+            catching_up
+            and not (is_finished or is_parked)
+            and (part.verdict is Verdict.TRAPPED or is_on_trial)
+        )
         yield max(pace, spread, before - part.value) if leads and math.isfinite(pace + spread) else None
-        if is_finished:
-            return
+        if is_finished or is_parked:
+            return bool(is_parked)
+    raise AssertionError("turns never end")
 
 
 def _first_turn_cost(size: int) -> int:

@@ -136,7 +136,7 @@ def ruggedness(part: Part) -> Steps[bool]:
     return bool(peaks >= sample.size)
 
 
-Work = Generator[Ask | float | None, Any, None]
+Work = Generator[Ask | float | None, Any, Any]
 """A solver works on a part for ever. It yields an `Ask`, and is sent the values. It ends a turn by yielding
 None, or the gain by which to rank it if that differs from what the best value gained. Between turns, other
 solvers may move the best point, and other parts may shift f.

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from lsgo.portfolio import SOLVERS
 
+from lsgo.auto.portfolio import SOLVERS
 from perf.quality import ours
 from perf.quality.halves import BUDGETS, HALVES, SEEDS, build, names_in
 from perf.quality.problem import tolerance
