@@ -80,9 +80,10 @@ def diagonal_cma() -> int:
     return search.countevals
 
 
-def decc(fun: Any, size: int) -> Callable[[], int]:
+def decc(fun: Any, size: int, n: int = N) -> Callable[[], int]:
     keywords = {"method": "decc", "grouping": "static", "grouping_options": {"size": size}}
-    return lambda: lsgo.minimize(fun, BOUNDS, maxfev=300_000, rng=1, progress=False, **keywords).nfev
+    bounds, maxfev = np.tile([-5.0, 5.0], (n, 1)), 300_000 * N // n
+    return lambda: lsgo.minimize(fun, bounds, maxfev=maxfev, rng=1, progress=False, **keywords).nfev
 
 
 def bare_calls(fun: Any) -> Callable[[], int]:
@@ -90,9 +91,9 @@ def bare_calls(fun: Any) -> Callable[[], int]:
     return lambda: len([fun(point) for point in points])
 
 
-def compiled_calls() -> int:
-    _repeat_sphere(np.ones((2, N)), 10**6)
-    return 10**6
+def compiled_calls(n: int = N) -> int:
+    _repeat_sphere(np.ones((2, n)), calls := 10**9 // n)
+    return calls
 
 
 def microseconds(runs: dict[str, Callable[[], int]], rounds: int = 7) -> dict[str, float]:
@@ -109,6 +110,7 @@ def main() -> None:
     peers = {run.__name__: (run, "from Python") for run in (pygmo_sade, fcmaes_de, scipy_de, diagonal_cma)}
     sides = peers | {
         "one group": (decc(sphere, N), "compiled"),
+        "one group of 10,000": (decc(sphere, 10 * N, 10 * N), "compiled, large"),
         "groups of 50": (decc(sphere, 50), "compiled"),
         "one group, Python": (decc(python_sphere, N), "plain"),
         "groups of 50, Python": (decc(python_sphere, 50), "plain"),
@@ -116,6 +118,7 @@ def main() -> None:
     alone = {
         "from Python": bare_calls(sphere),
         "compiled": compiled_calls,
+        "compiled, large": lambda: compiled_calls(10 * N),
         "plain": bare_calls(python_sphere),
     }
     total = microseconds(alone | {name: run for name, (run, _) in sides.items()})
@@ -124,6 +127,7 @@ def main() -> None:
         print(f"{name:22} {cost:7.2f} µs")
     fastest = min(own[name] for name in peers)
     verdict("fastest peer / SaNSDE on one group", fastest / own["one group"], least=3)
+    verdict("SaNSDE on 10,000 / on 1000", own["one group of 10,000"] / own["one group"], most=10)
     verdict("fastest peer / DECC on groups of 50", fastest / own["groups of 50"], least=8)
     for name in ("one group, Python", "groups of 50, Python"):
         verdict(f"µs over bare calls, {name}", own[name], most=1.5)

@@ -1,38 +1,36 @@
-"""The wait before a first result, with an empty cache and with a warm one.
+"""The wait before a first result, with an empty cache and with a warm one: python -m perf.startup"""
 
-python -m perf.startup
-"""
-
-import functools
-import os
-import subprocess
-import sys
 import tempfile
+from pathlib import Path
 
+from perf.release import CHECKOUT, python, released
 from perf.timing import hardware, seconds, verdict
 
-_SMALL_RUN = "import lsgo; lsgo.minimize(lambda x: x @ x + x[0] * x[1], [(-5, 5)] * 10, maxfev=1000, rng=0)"
+_IMPORTS = ("-c", "import numba, scipy.optimize")
+_SMALL_RUN = (
+    "-c",
+    "import lsgo, scipy.optimize as so; lsgo.minimize(so.rosen, [(-5, 5)] * 20, maxfev=4000, rng=0)",
+)
+_F12 = ("-m", "lsgo", "run", "f12", "--seed", "0")
+
+
+def warm(root: Path, arguments: tuple[str, ...]) -> float:
+    return seconds(lambda: python(root, *arguments))
+
+
+def cold(root: Path, arguments: tuple[str, ...]) -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        return seconds(lambda: python(root, *arguments, cache=cache), 1)
 
 
 def main() -> None:
     print(hardware())
-    with tempfile.TemporaryDirectory() as cache:
-
-        def python(*arguments: str) -> None:
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
-
-        first_run = functools.partial(python, "-m", "lsgo", "run", "f12", "--maxfev", "3e5")
-        verdict(
-            "seconds of compiling in a first `lsgo run f12`",
-            seconds(first_run, 1) - seconds(first_run, 1),
-            most=30,
-        )
-        floor = seconds(lambda: python("-c", "import numba, scipy.optimize"), 5)
-        warm = seconds(lambda: python("-c", _SMALL_RUN), 5)
-        verdict(
-            f"seconds for import and a small run (imports alone: {floor:.2f})", warm, most=1.5 * floor + 0.5
-        )
+    floor, first = warm(CHECKOUT, _IMPORTS), min(cold(CHECKOUT, _SMALL_RUN) for _ in range(3))
+    verdict(f"a first small run ({first:.1f} s) / the imports ({floor:.2f} s)", first / floor, most=4)
+    verdict("a later one / the imports", warm(CHECKOUT, _SMALL_RUN) / floor, most=1.5 + 0.5 / floor)
+    with released() as old:
+        now, before = map(min, zip(*[(cold(CHECKOUT, _F12), cold(old, _F12)) for _ in range(2)], strict=True))
+    verdict(f"a first `lsgo run f12` ({now:.1f} s) / in 0.1.0 ({before:.1f} s)", now / before, most=0.5)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 """Benchmarks of the stages and of whole runs, which also cover the kernels of TLPR and the group solvers."""
 
+import numpy as np
 import pytest
 from numba import njit
+from scipy.optimize import LinearConstraint
 
 import lsgo
 from lsgo.auto.portfolio import SOLVERS
@@ -21,8 +23,10 @@ def test_decompose(benchmark, method):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_solver(benchmark, solver):
-    f = lsgo.benchmarks.general(12, n=200)
+    f = lsgo.benchmarks.general(21 if solver == "sparse" else 12, n=200)
     keywords = {"grouping": f.decomposition, "options": {"solvers": [solver]}}
+    if solver == "steps":  # it needs whole numbers, and room for 50,000 distinct steps
+        keywords = {"integrality": True, "options": {"solvers": [solver, "cmaes"]}}
     assert benchmark(lsgo.minimize, f, f.bounds, maxfev=50_000, rng=0, **keywords).nfev == 50_000
 
 
@@ -36,3 +40,23 @@ def test_minimize(benchmark, method):
 def test_evaluator(benchmark, fun):
     keywords = {"method": "decc", "grouping": "static", "maxfev": 50_000, "rng": 0}
     assert benchmark(lsgo.minimize, fun, [(-5, 5)] * 1000, **keywords).nfev == 50_000
+
+
+def test_least_squares(benchmark):
+    assert (
+        benchmark(lsgo.least_squares, lambda x: x**3 + np.roll(x, 1) - 2, np.full(5000, 2.0), rng=0).cost
+        < 1e-12
+    )
+
+
+def test_terms(benchmark):
+    def terms(x):
+        return x * x + 10 - 10 * np.cos(2 * np.pi * x)
+
+    assert benchmark(lsgo.minimize, terms, [(-4, 5)] * 1000, terms=True, maxfev=1000, rng=0).fun < 1e-8
+
+
+def test_a_sum_constraint(benchmark):
+    keywords = {"constraints": LinearConstraint(np.ones(1000), 1000, 1000), "maxfev": 30_000, "rng": 0}
+    result = benchmark(lsgo.minimize, compiled_sphere, [(-5, 5)] * 1000, **keywords)
+    assert result.fun == pytest.approx(1000)

@@ -16,7 +16,6 @@ from lsgo.kernels.compiled import Flags, Ints
 from lsgo.solvers.axes import AXES
 from lsgo.solvers.cmaes import CMAES
 from lsgo.solvers.coordinate import POLISH, SCAN
-from lsgo.solvers.hops import HOPS
 from lsgo.solvers.part import Part, Solver, Verdict, Work
 from lsgo.solvers.quasi_newton import NEWTON
 from lsgo.solvers.sparse_newton import SPARSE_NEWTON
@@ -30,7 +29,6 @@ SOLVERS: dict[str, Solver] = {
     "axes": AXES,
     "scan": SCAN,
     "polish": POLISH,
-    "hops": HOPS,
     "steps": UNIT_STEPS,
 }
 
@@ -38,24 +36,8 @@ SOLVERS: dict[str, Solver] = {
 _CLAIMS = {
     "separable": {"scan": 2.0, "polish": 0.2, "steps": 0.2},
     "rugged separable": {"scan": 2.0, "polish": 0.2, "steps": 0.2},
-    "smooth": {
-        "sparse": 0.3,
-        "newton": 0.3,
-        "cmaes": 2.0,
-        "axes": 0.5,
-        "scan": 0.5,
-        "hops": 1.0,
-        "steps": 0.5,
-    },
-    "rugged": {
-        "cmaes": 3.0,
-        "sparse": 0.1,
-        "newton": 0.1,
-        "axes": 3.0,
-        "scan": 0.5,
-        "hops": 1.0,
-        "steps": 0.5,
-    },
+    "smooth": {"sparse": 0.3, "newton": 0.3, "cmaes": 2.0, "axes": 0.5, "scan": 0.5, "steps": 0.5},
+    "rugged": {"cmaes": 3.0, "sparse": 0.1, "newton": 0.1, "axes": 3.0, "scan": 0.5, "steps": 0.5},
     "piece": {"newton": 0.1, "cmaes": 0.3},
     "whole": {"sparse": 0.03, "newton": 0.03, "cmaes": 0.1, "steps": 0.05},
 }
@@ -67,7 +49,7 @@ _TRIED_AT_ONCE = {
     "rugged": [["sparse", "newton"], ["steps"], ["axes"]],
     "whole": [["sparse"], ["newton"]],
 }
-_SMALL = 20
+_SMALL = 20  # variables in a group
 
 
 class Arm(NamedTuple):

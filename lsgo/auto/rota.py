@@ -106,14 +106,11 @@ def _neighbours(arms: Sequence[Arm]) -> list[Ints]:
 
 def _teams(arms: Sequence[Arm]) -> list[Ints]:
     """For each arm, those that can share its turn, itself included: its solver on the other small groups."""
-    keys = [
-        arm.solver
-        if arm.is_on_group
-        and arm.part.size <= _LARGEST_SHARED
-        and arm.part.size < arm.part.evaluator.free_count
-        else k
-        for k, arm in enumerate(arms)
-    ]
+
+    def can_share(arm: Arm) -> bool:
+        return arm.is_on_group and arm.part.size <= _LARGEST_SHARED and arm.part.share < 1
+
+    keys = [arm.solver if can_share(arm) else k for k, arm in enumerate(arms)]
     members = defaultdict[str | int, list[int]](list)
     for k, key in enumerate(keys):
         members[key].append(k)

@@ -6,6 +6,9 @@ import numpy as np
 
 from lsgo.kernels.compiled import Ints
 
+_KEPT = 0.2  # of a steady arm's rate, after a poor turn
+_NEARLY = 30  # an arm that gains this many times more slowly may still join a turn
+
 
 class Scheduler:
     """An arm is one solver on one part. Only differences of f are used, so its sign and offset do not matter.
@@ -44,7 +47,7 @@ class Scheduler:
         if self._exploring:
             others = others[self._due[others] <= self._due[chosen] + self._lengths[others]]
             return others[np.argsort(self._due[others], kind="stable")]
-        others = others[self.rates[others] >= self.rates[chosen] / 30]
+        others = others[self.rates[others] >= self.rates[chosen] / _NEARLY]
         return others[np.argsort(-self.rates[others], kind="stable")]
 
     def report(self, arm: int, gain: float, cost: int, is_steady: bool = False) -> None:
@@ -54,7 +57,7 @@ class Scheduler:
             self._due[arm] += self._lengths[arm]
         if self.rates.max() > 0:
             self._credit += cost * (self.exploration - self._exploring)
-        kept = self.rates[arm] * 0.2 if is_steady and gain > 0 and self.rates[arm] < np.inf else 0.0
+        kept = self.rates[arm] * _KEPT if is_steady and gain > 0 and self.rates[arm] < np.inf else 0.0
         self.rates[arm] = max(gain / max(cost, 1), kept)
 
     def wake(self, arms: Ints, rate: float) -> None:

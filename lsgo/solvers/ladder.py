@@ -13,7 +13,8 @@ from lsgo.solvers.stepwise import Steps
 _RUNGS = np.array([0.03, 0.2, 0.55, 1.0, 1.8, 4.0, 12.0])
 _FEW_RUNGS = np.array([0.3, 1.0, 3.0])  # where the many would outweigh the gradient
 _SAG = 0.05  # of a slope: the fall from one to the next that still passes as convex
-_FAR, _PROGRESS = 2.0, 0.15
+_FAR = 2.0  # times the best rung: a step that crosses a kink
+_PROGRESS = 0.15  # of a search's gain: the least by which it must beat the last one's best
 _OVERSHOOT = 0.4  # the share of its gain that a step gives up to get beyond a kink
 
 

@@ -19,7 +19,8 @@ _BRISK, _MEAGRE, _NEGLIGIBLE = 0.03, 0.005, 1e-4  # gains of an iteration, over 
 # With a line search, a step that is too long costs less than one too short. A kink shortens the next one.
 _BOLDNESS = {False: 2.0, True: 6.0}
 _DOUBTFUL = (-3.0, 1.5)  # logarithms of a curvature over the typical one
-_SHRINKING, _ROUGH = 0.8, 0.5
+_SHRINKING = 0.8  # among kinks, the least ratio of one starting Hessian's inverse to the last
+_ROUGH = 0.5  # a share of lines that were no parabola
 _FLAT = 0.7  # the share of variables without effect, at which f is taken to be all plateaus
 _FAILURES = 3  # in a row, that end a descent
 
@@ -68,10 +69,8 @@ class Descent:
         self.iterations, self.is_kinked, self.size_of_start = 0, False, 0.0
         self.roughness = 0.0  # the recent share of lines that were no parabola
         self.evidence = 0.0  # that the measured diagonal is a better start than none
-        self.pace, self.is_converging = (
-            0.0,
-            False,
-        )  # the gain of a recent iteration, and whether gains fall fast
+        self.pace = 0.0  # the gain of a recent iteration
+        self.is_converging = False  # gains are falling fast
         self.move_to_best()
 
     def move_to_best(self) -> None:
@@ -98,7 +97,7 @@ class Descent:
             return Verdict.GAINING
         # At a kink of a convex function too, lines are no parabolas. But only ripples bend downward.
         concave = np.mean(self.differences.curvature < 0)
-        if self.roughness > 0.5 and concave > (0.2 if part.is_known_rugged else 0.5):
+        if self.roughness > _ROUGH and concave > (0.2 if part.is_known_rugged else 0.5):
             return Verdict.TRAPPED if self.pace < _MEAGRE * size else Verdict.SLOW
         if not part.is_known_rugged:
             return Verdict.GAINING
@@ -147,7 +146,7 @@ class Descent:
 
     def _needs_curvature(self) -> bool:
         # On rough ground an early second look tells kinks from ripples.
-        is_curious = self.iterations in (4, 10) and self.roughness > 0.5
+        is_curious = self.iterations in (4, 10) and self.roughness > _ROUGH
         return (
             is_curious or self.failures > 0 or self.age >= (self.hessian.period if self.hessian else _REFRESH)
         )
@@ -196,13 +195,10 @@ class Descent:
         else:
             is_trusted = self.failures < 2 and (self.evidence >= 0 or not self.stored)
             scaling = self.scaling if is_trusted else np.full(held.size, np.nan)
-            # Across a kink the gradient jumps however short the step, so the pairs alone would shrink it to 0.
+            # Across a kink the gradient jumps however short the step, so the pairs would shrink that to 0.
             typical = np.exp(np.log(scaling).mean()) if math.isfinite(scaling[0]) else 1.0
-            least = (
-                _SHRINKING * self.size_of_start / typical
-                if self.is_kinked and self.roughness > _ROUGH
-                else 0.0
-            )
+            is_among_kinks = self.is_kinked and self.roughness > _ROUGH
+            least = _SHRINKING * self.size_of_start / typical if is_among_kinks else 0.0
             factor = apply_inverse_hessian(
                 *pairs, scaling, free, scratch, direction, _BOLDNESS[self.is_kinked], least
             )

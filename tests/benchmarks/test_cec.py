@@ -101,7 +101,7 @@ def test_fetching_unpacks_only_data_and_checks_it(tmp_path, monkeypatch, suffix)
     files = {"package/numbers/a.txt": b"1\n", "package/numbers/code.py": b"", "package/b.txt": b""}
 
     def download(python, *arguments):
-        folder = type(tmp_path)(arguments[-2].removeprefix("-d"))
+        folder = type(tmp_path)(arguments[-2].removeprefix("--dest="))
         folder.mkdir()
         if suffix == ".whl":
             with zipfile.ZipFile(folder / "package.whl", "w") as wheel:
@@ -114,7 +114,7 @@ def test_fetching_unpacks_only_data_and_checks_it(tmp_path, monkeypatch, suffix)
                 member.size = len(content)
                 archive.addfile(member, io.BytesIO(content))
 
-    source = data._Source("package", (), "numbers", data._digest({"a.txt": b"1\n"}))
+    source = data._Source("package", "0" * 64, (), "numbers", data._digest({"a.txt": b"1\n"}))
     monkeypatch.setattr(data, "_SOURCES", {"suite": source})
     monkeypatch.setattr(data, "_pip", download)
     monkeypatch.setattr(data.venv, "create", lambda *arguments, **keywords: None)

@@ -96,7 +96,7 @@ def test_survives_nan_and_pickling():
         (lambda: general(6, n=10, m=20), "m at most n"),
         (lambda: general(1, n=10)(np.zeros(9)), "10 numbers"),
         (lambda: general(1, n=10).evaluate_block(np.zeros(10), [10], [[0]]), "between 0 and 9"),
-        (lambda: by_name("g1"), "cec2013-f1 to"),
+        (lambda: by_name("g1"), "cec2013-fK with K from 1 to 15"),
     ],
 )
 def test_bad_input(call, message):

@@ -127,3 +127,18 @@ def test_any_run_keeps_its_promises(f, method, grouping, maxfev, seed):
     counts, values = result.history.T
     np.testing.assert_array_equal(values, np.minimum.accumulate(spy.values)[counts.astype(int) - 1])
     assert counts[-1] == result.nfev
+
+
+@given(st.integers(30, 90), st.floats(0.2, 2.0), seeds)
+def test_every_link_of_a_sparse_problem_is_found_and_no_other(n, links_each, seed):
+    rng = np.random.default_rng(seed)
+    pairs = np.sort(rng.integers(n, size=(int(links_each * n), 2)), axis=1)
+    pairs = np.unique(pairs[pairs[:, 0] < pairs[:, 1]], axis=0)
+    weights, optimum = rng.uniform(0.2, 1, len(pairs)), rng.uniform(-0.4, 0.4, n)
+
+    def fun(x):
+        z = x - optimum
+        return z @ z + weights @ (z[pairs[:, 0]] - z[pairs[:, 1]]) ** 2
+
+    found = lsgo.decompose(fun, [(-1, 1)] * n, rng=seed)
+    np.testing.assert_array_equal(np.unique(np.sort(found.links, axis=1), axis=0), pairs)

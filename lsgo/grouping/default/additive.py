@@ -14,6 +14,7 @@ from lsgo.grouping.tree import Node, descend, find_partners, linked_nodes
 from lsgo.kernels.compiled import Flags, Ints
 
 _TIGHT = 30  # evaluations per variable, below which a sample may show that all are linked
+_FEW = 30  # variables, for which the sample costs as much as the search
 _WIDTH = 32  # searches × first-level nodes, so that the top of the tree is a wide block too
 
 
@@ -22,17 +23,15 @@ def find_components(
 ) -> Flags:
     """Merge the groups in `found` until each is additively separable from the rest, and mark it settled.
 
-    Where links are sparse, all are found: it returns for which variables. Otherwise:
-    One variable at a time, a centre, has all its direct partners found, until every variable has a group.
+    Where links are sparse all are found, and it returns a mask of those variables. Otherwise one variable
+    at a time, a centre, has all its direct partners found, until every variable has a group.
     Groups that still interact then supply new centres. It gives up if it would pass `limit` evaluations.
     """
     search = _Search(evaluator, probe, found)
     all_linked = np.zeros(found.labels.size, bool)
     left = np.flatnonzero(~found.settled)
-    if (
-        limit - evaluator.nfev < _TIGHT * left.size > _TIGHT * 30
-        and linked_share(search.forth, probe, left, 1, rng) > 0.5
-    ):
+    is_tight = left.size > _FEW and limit - evaluator.nfev < _TIGHT * left.size
+    if is_tight and linked_share(search.forth, probe, left, 1, rng) > 0.5:
         found.merge(left)
         found.settled[left] = True
         return all_linked

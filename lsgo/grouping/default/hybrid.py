@@ -55,9 +55,8 @@ def find_structure(
             sparse |= known.sparse & ~changed
             probe = interior_probe(evaluator, rng, warn=False) if components else probe
         found.settled |= additive.settled & additive.alone
-        if (
-            allowance < math.inf
-        ):  # the solvers gain little from splitting a sparse group, or on a small budget
+        # The solvers gain little from splitting a sparse group, or on a small budget.
+        if allowance < math.inf:
             is_ample = allowance > 30 * evaluator.free_count
             components = [group for group in components if is_ample and not sparse[group[0]]]
         if evaluator.integer is not None:  # an optimum on a step cannot be seen to move

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+import lsgo
+from lsgo.benchmarks import general
+
+N = 40
+BOX = [(-5, 5)] * N
+FACTOR = np.random.default_rng(0).normal(size=(N, N))
+QUADRATICS = {
+    "sphere": lambda x: np.sum((x - 1) ** 2),
+    "offset": lambda x: np.sum((x - 1) ** 2) + 1,
+    "chain": lambda x: np.sum(np.diff(x) ** 2) + (x[0] - 1) ** 2,
+    "dense": lambda x: np.sum((FACTOR @ (x - 1)) ** 2),
+}
+
+
+@pytest.mark.parametrize("name", QUADRATICS)
+def test_a_convex_quadratic_ends_within_a_fifth_of_the_default_budget(name):
+    result = lsgo.minimize(QUADRATICS[name], BOX, rng=0)
+    assert result.success and "gain" in result.message
+    assert result.nfev <= 3000 * N / 5
+    np.testing.assert_allclose(result.x, 1, atol=1e-6)
+
+
+def test_a_given_budget_is_spent_unless_a_tolerance_is_given():
+    assert lsgo.minimize(QUADRATICS["sphere"], BOX, maxfev=50_000, rng=0).nfev == 50_000
+    assert lsgo.minimize(QUADRATICS["sphere"], BOX, maxfev=50_000, atol=1e-9, rng=0).nfev < 25_000
+
+
+@pytest.mark.parametrize("k", [2, 4, 12, 17, 20])
+def test_a_rugged_function_is_not_given_up_early(k):
+    f = general(k, n=120, m=20, seed=k)
+    assert lsgo.minimize(f, f.bounds, rng=0).fun < 1e-8
