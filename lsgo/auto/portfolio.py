@@ -49,6 +49,9 @@ _TRIED_AT_ONCE = {
     "rugged": [["sparse", "newton"], ["steps"], ["axes"]],
     "whole": [["sparse"], ["newton"]],
 }
+# These are tried once nothing else gains, in case the label is wrong.
+_TRIED_WHEN_IDLE = {"smooth": ["axes"]}
+_FAINTEST_RATE = 1e-300
 _SMALL = 20  # variables in a group
 
 
@@ -123,7 +126,8 @@ def arms_on(part: Part, kind: str, solvers: Collection[str]) -> Iterator[Arm]:
     at_once = [next(filter(claims.__contains__, names), None) for names in _TRIED_AT_ONCE.get(kind, ())]
     for name, claim in claims.items():
         solver = SOLVERS[name]
-        rate = math.inf if name in at_once and solver.is_cheap(part) else 0.0
+        rate = math.inf if name in at_once else _FAINTEST_RATE * (name in _TRIED_WHEN_IDLE.get(kind, ()))
+        rate = rate if solver.is_cheap(part) else 0.0
         yield Arm(name, kind, part, solver.work(part), claim * part.size, solver.first_cost(part.size), rate)
 
 

@@ -74,10 +74,8 @@ class Descent:
         self.move_to_best()
 
     def move_to_best(self) -> None:
-        self.move_to(self.part.best, self.part.value)
-
-    def move_to(self, x: Floats, value: float) -> None:
-        self.x, self.value, self.failures, self.age = self.part.rounded(x), value, 0, math.inf
+        self.x, self.value = self.part.rounded(self.part.best), self.part.value
+        self.failures, self.age = 0, math.inf
         self.previous: tuple[Floats, Floats] | None = None  # a point and its gradient
         self.fallback: tuple[Floats, float] | None = None  # the best rung, and the value that sends us back
 

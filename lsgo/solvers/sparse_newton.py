@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 
 from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.solvers.differences import Differences
-from lsgo.solvers.part import Ask, Part, Solver
+from lsgo.solvers.part import Ask, Part, Solver, Work
 from lsgo.solvers.quasi_newton import Descent, descend
 from lsgo.solvers.stepwise import Steps
 
@@ -97,11 +97,9 @@ def _fits(part: Part) -> bool:
     return bool(reach.sum() <= _MOST_FILL)
 
 
-def sparse_descent(part: Part) -> Descent:
+def _descend(part: Part) -> Work:
     assert part.links is not None
-    return Descent(part, SparseHessian(part.links))
+    return descend(Descent(part, SparseHessian(part.links)))
 
 
-SPARSE_NEWTON = Solver(
-    lambda part: descend(sparse_descent(part)), lambda size: 6 * size, _fits, is_local=True
-)
+SPARSE_NEWTON = Solver(_descend, lambda size: 6 * size, _fits, is_local=True)
