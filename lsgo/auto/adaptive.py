@@ -88,7 +88,7 @@ def _search(
     arms = [arm for arm in arms_on(whole, "whole", solvers) if SOLVERS[arm.solver].is_local]
     if arms:
         yield from _while_converging(evaluator, arms[0], gauge)
-    guess = Guess(evaluator, found, rng, report, is_blurred or whole.flat)
+    guess = Guess(evaluator, found, rng, report, is_blurred or whole.flat, whole.rough)
     while arms := build_arms(
         evaluator, guess.found, guess.sparse, gauge.noise, rng, solvers, arms, is_blurred
     ):

@@ -14,7 +14,7 @@ from lsgo.grouping.stage import undivided
 from lsgo.kernels.compiled import Ints
 from lsgo.solvers.part import Part
 
-_SHARE = 0.12  # of the budget that is left
+_SHARE, _SHARE_IF_ROUGH = 0.12, 0.06  # of the budget that is left
 _LEAST, _LEAST_IF_BLURRED = 4, 30  # evaluations per variable that make grouping worth a try
 
 
@@ -33,12 +33,14 @@ class Guess:
         rng: np.random.Generator,
         report: Callable[[Decomposition], None],
         is_blurred: bool,
+        is_rough: bool,
     ) -> None:
-        """`is_blurred`: noise or plateaus would spoil the tests."""
+        """`is_blurred`: noise or plateaus would spoil the tests. `is_rough`: links would be worth little."""
         self._evaluator, self._rng, self._report = evaluator, rng, report
         self._structure: Structure | None = None
         self._tested_at = self._glance_due = self._test_due = math.inf
-        allowance, least = _SHARE * evaluator.remaining, _LEAST_IF_BLURRED if is_blurred else _LEAST
+        self._share = _SHARE_IF_ROUGH if is_rough else _SHARE
+        allowance, least = self._share * evaluator.remaining, _LEAST_IF_BLURRED if is_blurred else _LEAST
         if given is not None:
             self.found, self.sparse = with_sparse_links(evaluator, given, rng, allowance * (not is_blurred))
             self._try_located_optima()
@@ -82,7 +84,7 @@ class Guess:
     def _group(self) -> Structure:
         evaluator = self._evaluator
         evaluator.stage = "grouping"
-        structure = find_structure(evaluator, self._rng, _SHARE * evaluator.remaining, self._structure)
+        structure = find_structure(evaluator, self._rng, self._share * evaluator.remaining, self._structure)
         evaluator.stage = "optimising"
         return structure
 

@@ -21,6 +21,8 @@ _RUN_SHARE = 0.6  # of the budget that is left
 _GROWTH = 4
 _LEADING_RUNS = 2
 _TRIAL = 10  # evaluations per variable, in which a wide run must overtake a slow local solver
+_TRIAL_AMONG_KINKS = 20  # the same for a run from the best point, against one that crawls
+_SLACK = 30  # of the local solver's iterations: a guess at what is left to gain
 _POLISHING = 1e-4  # of |f|
 _HOPELESS = 30  # spreads of a generation's values
 
@@ -42,13 +44,16 @@ def fitting_population(part: Part, most: int) -> int:
     return max(POPULATION, min(max(least, min(affordable, most)), rows_that_fit(part.size)))
 
 
-def fitting_sigma(part: Part, point: Floats, least: float = 1e-7) -> Steps[float]:
-    """A little more than the longest steps from `point` that often gain. A roomy box says nothing of them."""
+def fitting_sigma(part: Part, point: Floats, least: float = 1e-7, slack: float = 0.0) -> Steps[float]:
+    """A little more than the longest steps from `point` that often gain. A roomy box says nothing of them.
+
+    At a kink only tiny steps gain, so there a step may lose up to `slack`.
+    """
     sigma = WIDE
     while sigma > least:
         moves = sigma * part.box.width * part.rng.standard_normal((4, part.size))
         values = yield Ask(part.box.clip(np.vstack([point, point + moves, point - moves])))
-        if np.sum(values[1:] < values[0] + part.noise.tolerance(values[0])) >= 2:
+        if np.sum(values[1:] < values[0] + slack + part.noise.tolerance(values[0])) >= 2:
             break
         sigma /= 3
     return min(WIDE, 3 * sigma)
@@ -60,8 +65,9 @@ def _restarts(part: Part) -> Work:
     smallest = fitting_population(part, POPULATION)
     if part.start is not None:
         reach = yield from fitting_sigma(part, part.start)
-    if not (part.independent and (part.verdict or part.rugged)):
-        sigma = yield from fitting_sigma(part, part.best, reach / 1000)
+    if not (part.independent and (part.verdict > Verdict.CRAWLING or part.rugged)):
+        slack = _SLACK * part.pace * (part.verdict is Verdict.CRAWLING)
+        sigma = yield from fitting_sigma(part, part.best, reach / 1000, slack)
         yield from _run(Evolution(part, part.best, sigma, smallest), makes_way=part.independent)
     parked = None
     for run in itertools.count():
@@ -88,7 +94,8 @@ def _run(
     Args:
         catching_up: once the local solver is trapped, rank the run by what it may yet gain. It starts
             slowly, but tends to end lower.
-        makes_way: once the local solver is in doubt, end at the first turn that gains little.
+        makes_way: lead for a while if the local solver crawls. Once that is slow or trapped, end at the
+            first turn that gains little.
         may_park: end early, returning True, if it is at the best point and only polishes the last digits.
     """
     part, population = evolution.part, evolution.population
@@ -112,18 +119,15 @@ def _run(
             or not (evolution.deviations > EPS * np.abs(centre) + EPS**2 * part.box.width).any()
             or behind > _HOPELESS * spread + max(pace, 0) * min(20, part.remaining / turn_cost) > 0
             or idle_turns * generations > 40 + 30 * part.size / population
-            or (makes_way and part.verdict > Verdict.GAINING and before - part.value <= 0.01 * abs(before))
+            or (makes_way and part.verdict > Verdict.CRAWLING and before - part.value <= 0.01 * abs(before))
         )
         if catching_up and last[0] < before and part.verdict is Verdict.SLOW:
             part.verdict = Verdict.TRAPPED
-        is_on_trial = part.verdict is Verdict.SLOW and turn * turn_cost < _TRIAL * part.size
         is_parked = may_park and behind < 10 * spread and max(pace, spread) < _POLISHING * abs(part.value)
         is_parked &= not is_finished and part.remaining > 3 * turn * turn_cost
-        leads = (
-            catching_up
-            and not (is_finished or is_parked)
-            and (part.verdict is Verdict.TRAPPED or is_on_trial)
-        )
+        trial = {Verdict.SLOW: _TRIAL, Verdict.TRAPPED: math.inf} if catching_up else {}
+        trial |= {Verdict.CRAWLING: _TRIAL_AMONG_KINKS} if makes_way else {}
+        leads = turn * turn_cost < trial.get(part.verdict, 0) * part.size and not (is_finished or is_parked)
         yield max(pace, spread, before - part.value) if leads and math.isfinite(pace + spread) else None
         if is_finished or is_parked:
             return bool(is_parked)

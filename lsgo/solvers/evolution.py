@@ -20,7 +20,8 @@ _MARGIN = 0.05  # of each range: within it, a bound is approached along a parabo
 _DIAGONAL_PACE = 0.5
 _WIDEST_BOOSTED = 0.15  # σ. Beyond it, folding at the bounds would bias the mean
 _SETTLING = 0.4  # generations per variable
-_LEAST_DEVIATION = 0.25
+_LEAST_DEVIATION = 0.25  # of a whole number
+_DAMPING = 0.6  # of σ. The usual 1 is too slow for a budget of 100 evaluations a variable
 _MIRRORED_PATH = 1.15  # mirror images partly cancel, which would shorten the paths
 MEAN, SCALES, STEP_PATH, SHAPE_PATH, DIAGONAL_PATH, SHIFT, MOVE, LOWER, UPPER = range(9)
 
@@ -43,14 +44,12 @@ def strategy_parameters(
     parents = good.sum() ** 2 / (good @ good)
     entries_per_variable, pairs = (size + 1) / 2 if full else 1, parents / (1 + mirrored)
     rank_one = 1 / (2 * (entries_per_variable + 1) * (size + 1) ** 0.75 + parents / 2)
-    rank_mu = min(
-        (pairs + 1 / pairs - 2 + population / (2 * population + 10)) * rank_one * (1 if mirrored else 1.5),
-        0.5,
-    )
+    pace = 1 if mirrored and not full else 1.5
+    rank_mu = min((pairs + 1 / pairs - 2 + population / (2 * population + 10)) * rank_one * pace, 0.5)
     negative_sum = min(1 + rank_one / rank_mu, 1 / (rank_mu * size**0.5 * 2))
     weights = np.where(weights > 0, weights / good.sum(), -negative_sum * weights / bad.sum())
     step_path = (parents + 2) / (size + parents + 5)
-    damping = 1 + step_path + 2 * max(0, math.sqrt((parents - 1) / (size + 1)) - 1)
+    damping = _DAMPING + step_path + 2 * max(0, math.sqrt((parents - 1) / (size + 1)) - 1)
     shape_path, parents = math.sqrt(parents * rank_one) / 2, parents * (_MIRRORED_PATH if mirrored else 1)
     return weights, Rates(parents, step_path, damping, shape_path, rank_one, rank_mu)
 

@@ -32,8 +32,9 @@ class Ask(NamedTuple):
 
 class Verdict(IntEnum):
     GAINING = 0
-    SLOW = 1  # and the part is rugged, so that a global search may do better
-    TRAPPED = 2  # at an end, or stumbling among ripples
+    CRAWLING = 1  # among kinks, where wider steps may do better
+    SLOW = 2  # and the part is rugged, so that a global search may do better
+    TRAPPED = 3  # at an end, or stumbling among ripples
 
 
 class Part:
@@ -48,6 +49,8 @@ class Part:
         share: the fraction of the budget that it can expect.
         noise: at the best point. The scheduler keeps it current.
         verdict: how the local solvers fare on it. It never falls.
+        pace: what a recent iteration of theirs gained.
+        rough: most of their recent lines were no parabola.
         flat: a first gradient found f level along most variables.
         refuted: it was taken to be separable, but its variables have proved to interact.
         standing: its best point and value while it shares a turn with others, and otherwise None.
@@ -74,6 +77,7 @@ class Part:
         self.share = self.size / evaluator.free_count
         self.start = None if evaluator.x0 is None else evaluator.x0[variables]
         self.verdict, self.flat, self.refuted = Verdict.GAINING, False, False
+        self.pace, self.rough = 0.0, False
         self.standing: tuple[Floats, float] | None = None
 
     @property

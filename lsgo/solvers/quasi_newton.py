@@ -55,6 +55,7 @@ def descend(descent: "Descent") -> Work:
         left_at, left_with = part.best, part.value
         verdict = descent.verdict()
         part.verdict = max(part.verdict, verdict)
+        part.pace, part.rough = descent.pace, descent.roughness > _ROUGH
         yield 0.0 if verdict is Verdict.TRAPPED and part.independent else None
 
 
@@ -98,7 +99,7 @@ class Descent:
         if self.roughness > _ROUGH and concave > (0.2 if part.is_known_rugged else 0.5):
             return Verdict.TRAPPED if self.pace < _MEAGRE * size else Verdict.SLOW
         if not part.is_known_rugged:
-            return Verdict.GAINING
+            return Verdict.CRAWLING if self.roughness > _ROUGH else Verdict.GAINING
         if self.pace < _NEGLIGIBLE * size:
             return Verdict.TRAPPED
         return Verdict.GAINING if self.iterations < 7 or self.is_converging else Verdict.SLOW
