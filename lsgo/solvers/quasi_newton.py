@@ -41,7 +41,7 @@ def quasi_newton(part: Part) -> Turns:
 
 def descend(descent: "Descent") -> Work:
     """Descend from the best point, wherever other solvers take it."""
-    part, left_at, left_with = descent.part, np.empty(0), math.nan
+    part, left_at, left_with, fruitless = descent.part, np.empty(0), math.nan, 0
     for turn in itertools.count():
         if part.size == part.evaluator.free_count:
             # What the pairs have learnt is worth more than another solver's small gain.
@@ -51,12 +51,17 @@ def descend(descent: "Descent") -> Work:
             is_left_behind = is_shifted or not np.array_equal(left_at, part.best)
         if descent.stalled or is_left_behind:
             descent.move_to_best()
-        yield from descent.steps_of_turn(1 + turn // 3)  # short at first, so that it can be judged soon
+        before = part.value
+        gained = yield from descent.steps_of_turn(1 + turn // 3)  # short at first, to be judged soon
         left_at, left_with = part.best, part.value
+        fruitless = 0 if part.value < before or descent.stalled else fruitless + 1
         verdict = descent.verdict()
         part.verdict = max(part.verdict, verdict)
         part.pace, part.rough = descent.pace, descent.roughness > _ROUGH
-        yield 0.0 if verdict is Verdict.TRAPPED and part.independent else None
+        if verdict is Verdict.TRAPPED and part.independent:
+            yield 0.0
+        else:  # after a step beyond a kink, it may take some turns to get below the best point again
+            yield gained * 0.25**fruitless if fruitless else None
 
 
 class Descent:
