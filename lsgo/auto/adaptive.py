@@ -20,6 +20,7 @@ from lsgo.evaluation.penalties import Penalties
 from lsgo.grouping.probe import finite_point
 from lsgo.grouping.stage import Grouper, after_grouping
 from lsgo.problem import choose
+from lsgo.solvers.coordinate import quick_scan
 from lsgo.solvers.part import Part, Verdict
 
 _HEAD_START = 30  # evaluations per variable: a budget this small has none to spare for exploring
@@ -58,6 +59,8 @@ def adaptive(
         return
     patience = Patience(evaluator)
     for is_rugged in turns:
+        if patience.is_over(is_rugged) and "scan" in solvers:  # its turns may not have reached every line
+            quick_scan(Part(evaluator, evaluator.box.free, rng))
         if patience.is_over(is_rugged):
             evaluator.ending = evaluator.ending or Ending.NO_GAIN
             return

@@ -85,6 +85,17 @@ def parabola_pass(part: Part) -> Steps[None]:
         yield from _sweep(part, np.arange(part.size)[wave], search)
 
 
+@stepwise
+def quick_scan(part: Part) -> Steps[None]:
+    """A short search of every line, for about 12 evaluations each."""
+
+    def search(lines: Lines, here: Floats, value: float) -> Steps[Optima]:
+        return short_search.steps(lines, part.noise, part.rng, rounds=1)
+
+    for columns in _waves(part, 12):
+        yield from _sweep(part, columns, search)
+
+
 def _scan(part: Part) -> Work:
     """Look for better basins: over whole ranges, ever more finely, and among the neighbouring minima."""
     rng, rounds = part.rng, 3 if part.separable else 1

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 import lsgo
 from lsgo.benchmarks import general
@@ -31,4 +32,14 @@ def test_a_given_budget_is_spent_unless_a_tolerance_is_given():
 @pytest.mark.parametrize("k", [2, 4, 12, 17, 20])
 def test_a_rugged_function_is_not_given_up_early(k):
     f = general(k, n=120, m=20, seed=k)
+    assert lsgo.minimize(f, f.bounds, rng=0).fun < 1e-8
+
+
+def test_a_local_minimum_along_one_line_of_many_does_not_end_the_run():
+    start = np.append(-1.0, np.ones(399))
+    assert lsgo.minimize(rosen, [(-5, 5)] * 400, x0=start, vectorized=True, rng=0).fun < 1e-8
+
+
+def test_no_group_is_left_behind_after_a_step_beyond_its_kink():
+    f = general(18, n=500)
     assert lsgo.minimize(f, f.bounds, rng=0).fun < 1e-8
