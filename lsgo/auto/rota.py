@@ -13,6 +13,7 @@ from lsgo.solvers.part import Part, Verdict
 
 _LAST_SHARE = 0.08  # of the budget, in which only real gains count
 _LEAST_EXPLORATION, _RUGGED_EXPLORATION = 0.08, 0.5
+_DISCOUNT = 0.1  # of a gain on the whole problem: its moves upset the solvers of every group
 _AMPLE = 2000  # evaluations per variable
 _LARGEST_SHARED = 128  # a larger part has wide blocks of its own
 _MOST_VARIABLES, _MOST_ARMS = 1024, 64  # in one turn
@@ -29,6 +30,7 @@ class Rota:
         self._near, self._teams = _neighbours(arms), _teams(arms)
         self._local = np.flatnonzero([SOLVERS[arm.solver].is_local and arm.part.independent for arm in arms])
         self._sizes, self._owed = np.array([arm.part.size for arm in arms]), np.zeros(len(arms))
+        self._discounts = [_DISCOUNT if arm.kind == "whole" and arm.part.links is None else 1 for arm in arms]
         self._successors = {
             arm.part: k
             for k, arm in enumerate(arms)
@@ -56,7 +58,8 @@ class Rota:
         """A gain within the `tolerance` of the noise counts as none."""
         gain, cost, promise = outcome
         gain, promise = gain if gain > tolerance else 0.0, None if self._is_ending else promise
-        self._scheduler.report(arm, gain if promise is None else promise, cost, is_steady=promise is None)
+        worth = (gain if promise is None else promise) * self._discounts[arm]
+        self._scheduler.report(arm, worth, cost, is_steady=promise is None)
         self._owed[arm] += gain
         if not promise:  # a run that is still on its way down would make a local solver's work worthless
             self._scheduler.wake(self._near[arm], self._owed[arm] / max(cost, 1) / 4)

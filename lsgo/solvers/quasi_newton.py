@@ -14,6 +14,7 @@ from lsgo.solvers.stepwise import Steps, drive
 from lsgo.solvers.two_loop import apply_inverse_hessian, newest_first, oldest_first
 
 _REFRESH = 30  # iterations between measurements of the curvature
+_PAIRS_EACH = 1.5  # variable. Older pairs mislead where the Hessian changes
 _MEMORY_FLOATS = 1e7  # for all the parts together
 _BRISK, _MEAGRE, _NEGLIGIBLE = 0.03, 0.005, 1e-4  # gains of an iteration, over |f|
 # With a line search, a step that is too long costs less than one too short. A kink shortens the next one.
@@ -69,7 +70,9 @@ class Descent:
 
     def __init__(self, part: Part, hessian: Hessian | None = None) -> None:
         self.part, self.differences, self.hessian = part, Differences(part), hessian
-        pairs = max(8, min(3 * part.size, int(_MEMORY_FLOATS / part.evaluator.everything.size), 1500))
+        pairs = max(
+            8, min(int(_PAIRS_EACH * part.size), int(_MEMORY_FLOATS / part.evaluator.everything.size), 1500)
+        )
         self.steps, self.changes = np.empty((2, pairs, part.size))
         self.stored, self.scaling = 0, np.ones(part.size)
         self.iterations, self.is_kinked, self.size_of_start = 0, False, 0.0

@@ -39,6 +39,8 @@ SIZES: dict[str, dict[str, Any]] = {
     "TRAINF": {"N": 21},
     "YAO": {"p": 200},
 }
+# sif2jax promises inequalities as g ≥ 0, but writes these as g ≤ 0.
+_REVERSED = {"COSHFUN", "GOFFIN", "HAIFAM", "OPTMASS"}
 
 
 def build(name: str) -> Problem:
@@ -56,9 +58,13 @@ def build(name: str) -> Problem:
     )
     x0 = np.clip(x0, lower, upper)
     equalities = sum(leaf.size for leaf in jax.tree.leaves(jax.eval_shape(model.constraint, x0)[0]))
-    compiled = jax.jit(
-        jax.vmap(lambda x: ravel_pytree((model.objective(x, model.args), model.constraint(x)))[0])
-    )
+
+    def outputs(x: Any) -> Any:
+        equal, unequal = model.constraint(x)
+        unequal = -unequal if name in _REVERSED else unequal
+        return ravel_pytree((model.objective(x, model.args), equal, unequal))[0]
+
+    compiled = jax.jit(jax.vmap(outputs))
 
     def rows(points: Floats) -> Floats:
         """In blocks of one size, so that JAX compiles once."""
