@@ -19,9 +19,9 @@ def test_the_calibration_example_is_right_within_its_error_bars():
     assert example["result"].nfev < 200
 
 
-@pytest.mark.parametrize("page", ["posing", "simulator"])
+@pytest.mark.parametrize("page", ["docs/api", "docs/posing", "docs/simulator", "README"])
 def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
-    text = (Path(__file__).parents[1] / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[1] / f"{page}.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names := {})
     assert names["result"].success
