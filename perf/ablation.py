@@ -12,7 +12,7 @@ from lsgo.auto.portfolio import SOLVERS
 from lsgo.kernels.compiled import Ints
 from lsgo.study import Method, run_study
 
-BUDGET, SEEDS, TARGET = 1_000_000, 5, 1e-9
+BUDGET, SEEDS, TARGET = 1_000_000, 3, 1e-9
 
 
 def one_group(evaluator: Evaluator, rng: np.random.Generator) -> list[Ints]:
@@ -20,7 +20,8 @@ def one_group(evaluator: Evaluator, rng: np.random.Generator) -> list[Ints]:
 
 
 def variants() -> list[Method]:
-    without = {name: {"solvers": [other for other in SOLVERS if other != name]} for name in SOLVERS}
+    used = [name for name in SOLVERS if name != "steps"]  # these problems have no whole numbers
+    without = {name: {"solvers": [other for other in used if other != name]} for name in used}
     return [
         Method("all", "auto", "auto"),
         Method("no grouping", one_group, "auto"),

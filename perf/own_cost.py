@@ -27,24 +27,24 @@ def python(x):
     return compiled(x)
 
 def took(work):
-    began = time.perf_counter()
+    began = time.process_time()
     work()
-    return time.perf_counter() - began
+    return time.process_time() - began
 
-def run():
-    lsgo.minimize({fun}, [(-5, 5)] * {n}, maxfev={maxfev}, method="{method}", rng=0, progress=False)
+def run(maxfev={maxfev}):
+    lsgo.minimize({fun}, [(-5, 5)] * {n}, maxfev=maxfev, method="{method}", rng=0, progress=False)
 
 points = np.ones((2, {n}))
 repeat(points, 1)
-run()
+run(min({maxfev}, 200_000))
 print((took(run) - took(lambda: repeat(points, {maxfev}))) / {maxfev} * 1e6)
 """
 _CASES = [
     ("auto", "compiled", 100, 300_000),
     ("auto", "compiled", 1000, 1_000_000),
     ("auto", "compiled", 10_000, 1_000_000),
-    ("auto", "python", 1000, 500_000),
-    ("decc", "python", 1000, 500_000),
+    ("auto", "python", 1000, 200_000),
+    ("decc", "python", 1000, 200_000),
 ]
 
 

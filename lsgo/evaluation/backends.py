@@ -38,6 +38,7 @@ PIECE_SECONDS = 0.1
 FAR_OFF = sys.float_info.max
 """A deadline that never comes, but makes a backend yield on time, for a checkpoint or a progress bar."""
 _CACHED_FLOATS = 2**16
+_COMPILED_FLOATS = 2**22  # a compiled loop builds one point at a time, so its pieces need not fit the cache
 
 
 class Objective(NamedTuple):
@@ -67,7 +68,7 @@ def local_backend(
     if not objective.output.is_scalar:
         return _in_calls(functools.partial(_call_for_vector, objective), lambda n: 1, objective, deadline)
     if compile_loop and is_jitted(objective.fun):
-        return paced(_compiled_loop(objective, releases_gil), deadline, objective.catch)
+        return paced(_compiled_loop(objective, releases_gil), deadline, objective.catch, _COMPILED_FLOATS)
     return paced(functools.partial(_python_loop, objective), deadline, objective.catch)
 
 
@@ -170,15 +171,15 @@ It returns how many rows it did. If it raises, `done[0]` says how far it came.
 """
 
 
-def paced(loop: Loop, deadline: float, catch: Catch = ()) -> Backend:
-    """Run a loop in pieces that stay in the cache and, given a deadline, take about a tenth of a second."""
+def paced(loop: Loop, deadline: float, catch: Catch = (), most_floats: int = _CACHED_FLOATS) -> Backend:
+    """Run a loop in pieces of bounded size that, given a deadline, take about a tenth of a second."""
     is_timed, done = deadline < math.inf, np.zeros(1, np.int64)
     size = most = 0
 
     def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Floats | Piece]:
         nonlocal size, most
         if not most:
-            most = max(1, _CACHED_FLOATS // context.size)
+            most = max(1, most_floats // context.size)
             size = min(16, most) if is_timed else most
         start, count, until = 0, len(block), math.inf
         while start < count:
