@@ -139,6 +139,7 @@ class Evaluator:
         """
         if not self.trusted:
             context, indices, block = checked(context, indices, block, self.box)
+        block = np.ascontiguousarray(block)  # another layout would compile each kernel again
         if indices.ndim == 1:
             indices = indices[None]
         elif context is self.best_x:  # which would change between the rows
