@@ -68,6 +68,12 @@ class Arm(NamedTuple):
     def is_on_group(self) -> bool:
         return self.kind in ("smooth", "rugged")
 
+    @property
+    def weight_if_it_gains(self) -> float:
+        """A gain by a solver that was tried in case the label is wrong shows that it is."""
+        is_trial = self.rate == _FAINTEST_RATE
+        return _CLAIMS["rugged"][self.solver] * self.part.size if is_trial else self.weight
+
 
 def build_arms(
     evaluator: Evaluator,

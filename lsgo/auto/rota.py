@@ -14,6 +14,7 @@ from lsgo.solvers.part import Part, Verdict
 _LAST_SHARE = 0.08  # of the budget, in which only real gains count
 _LEAST_EXPLORATION, _RUGGED_EXPLORATION = 0.08, 0.5
 _DISCOUNT = 0.1  # of a gain on the whole problem: its moves upset the solvers of every group
+_CLEAR = 1e4  # tolerances of the noise: a gain that is more than polish
 _AMPLE = 2000  # evaluations per variable
 _LARGEST_SHARED = 128  # a larger part has wide blocks of its own
 _MOST_VARIABLES, _MOST_ARMS = 1024, 64  # in one turn
@@ -58,6 +59,8 @@ class Rota:
         """A gain within the `tolerance` of the noise counts as none."""
         gain, cost, promise = outcome
         gain, promise = gain if gain > tolerance else 0.0, None if self._is_ending else promise
+        if gain > _CLEAR * tolerance:
+            self._scheduler.weights[arm] = self.arms[arm].weight_if_it_gains
         worth = (gain if promise is None else promise) * self._discounts[arm]
         self._scheduler.report(arm, worth, cost, is_steady=promise is None)
         self._owed[arm] += gain

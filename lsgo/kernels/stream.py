@@ -73,3 +73,15 @@ def fill_normal(stream: Stream, out: Floats) -> None:
     for i in range(half):
         angle, radius = coin(angle_key, i) * (math.pi * 2.0**-31), first[i]
         first[i], second[i] = radius * sin(angle), radius * sin(angle + math.pi / 2)
+
+
+@hot_kernel
+def fill_nearly_normal(stream: Stream, out: Floats) -> None:
+    """Sums of four random bytes, with mean 0 and variance 1. They cost a fraction of true normal values."""
+    key = np.uint32(random_bits(stream))
+    for i in range(out.size):
+        bits = coin(key, i)
+        bits = np.uint32(bits ^ (bits >> np.uint32(15)))  # the low bits of a product are poorly mixed
+        pairs = np.uint32((bits & np.uint32(0x00FF00FF)) + ((bits >> np.uint32(8)) & np.uint32(0x00FF00FF)))
+        total = np.int32((pairs & np.uint32(0xFFFF)) + (pairs >> np.uint32(16)))
+        out[i] = (total - 510.0) * (3 / 65535) ** 0.5

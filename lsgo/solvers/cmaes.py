@@ -7,7 +7,7 @@ import numpy as np
 
 from lsgo.evaluation.blocks import rows_that_fit
 from lsgo.kernels.compiled import EPS, Floats
-from lsgo.solvers.evolution import Evolution, Rates, strategy_parameters
+from lsgo.solvers.evolution import HUGE, Evolution, Rates, strategy_parameters
 from lsgo.solvers.part import Ask, Part, Solver, Turns, Verdict, Work, alone
 from lsgo.solvers.stepwise import Steps
 
@@ -40,7 +40,7 @@ def fitting_population(part: Part, most: int) -> int:
     """The largest with which a run still converges in a good half of the budget that is left."""
     affordable = int((_RUN_SHARE * part.remaining - 40 * part.size) / _GENERATIONS)
     # Among hundreds of variables a larger one costs next to nothing, and feeds more workers.
-    least = POPULATION * min(max(1, part.size // 250), 4)
+    least = POPULATION * (1 if part.size > HUGE else min(max(1, part.size // 250), 4))
     return max(POPULATION, min(max(least, min(affordable, most)), rows_that_fit(part.size)))
 
 

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lsgo.kernels.compiled import Floats, Ints, hot_kernel, inline_kernel, sum_kernel
-from lsgo.kernels.stream import fill_normal, new_stream
+from lsgo.kernels.stream import fill_nearly_normal, fill_normal, new_stream
 from lsgo.kernels.vector_math import exp
 from lsgo.solvers.part import Ask, Part
 from lsgo.solvers.stepwise import Steps
 
+HUGE = 2500  # variables, beyond which drawing and storing the samples is most of a run's own time
 _LARGEST_FULL = 200
 _MARGIN = 0.05  # of each range: within it, a bound is approached along a parabola
 _DIAGONAL_PACE = 0.5
@@ -107,7 +108,7 @@ class Evolution:
         # Whole numbers keep a deviation at which a few of them still change in each sample.
         least = min(_LEAST_DEVIATION, 0.1 + 10 / size) / self._lengths()
         for ranked in history:
-            fill_normal(self._stream, drawn)
+            (fill_nearly_normal if size > HUGE else fill_normal)(self._stream, drawn)
             steps = normals @ factor if self.full else normals
             _place(state, self.sigma * self.boost, steps, self._uses, points)
             values = yield Ask(points)
