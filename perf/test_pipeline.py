@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numba import njit
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, rosen
 
 import lsgo
 from lsgo.auto.portfolio import SOLVERS
@@ -21,13 +21,21 @@ def test_decompose(benchmark, method):
     assert len(found.groups) == 10
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", [name for name in SOLVERS if name not in ("sparse", "steps")])
 def test_solver(benchmark, solver):
-    f = lsgo.benchmarks.general(21 if solver == "sparse" else 12, n=200)
+    f = lsgo.benchmarks.general(12, n=200)
     keywords = {"grouping": f.decomposition, "options": {"solvers": [solver]}}
-    if solver == "steps":  # it needs whole numbers, and room for 50,000 distinct steps
-        keywords = {"integrality": True, "options": {"solvers": [solver, "cmaes"]}}
     assert benchmark(lsgo.minimize, f, f.bounds, maxfev=50_000, rng=0, **keywords).nfev == 50_000
+
+
+def test_sparse_newton(benchmark):
+    keywords = {"options": {"solvers": ["sparse"]}, "vectorized": True, "maxfev": 50_000, "rng": 0}
+    assert benchmark(lsgo.minimize, rosen, [(-5, 5)] * 200, **keywords).nfev == 50_000
+
+
+def test_unit_steps(benchmark):
+    keywords = {"options": {"solvers": ["steps"]}, "integrality": True, "target": 0, "rng": 0}
+    assert benchmark(lsgo.minimize, compiled_sphere, [(-5, 30)] * 200, **keywords).fun == 0
 
 
 @pytest.mark.parametrize("method", ["auto", "decc"])

@@ -127,6 +127,7 @@ def arms_on(part: Part, kind: str, solvers: Collection[str]) -> Iterator[Arm]:
     claims = {
         name: claim for name, claim in _CLAIMS[kind].items() if name in solvers and SOLVERS[name].fits(part)
     }
+    claims = {name: claim for name, claim in claims.items() if SOLVERS[name].is_affordable(part)} or claims
     if not any(SOLVERS[name].is_local for name in claims):
         part.verdict = Verdict.TRAPPED
     at_once = [next(filter(claims.__contains__, names), None) for names in _TRIED_AT_ONCE.get(kind, ())]

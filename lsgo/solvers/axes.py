@@ -107,10 +107,10 @@ def _points_on_lines(
             out[row, i] = min(max(point[i] + steps[row] * direction[i], lower[i]), upper[i])
 
 
-def _fits(part: Part) -> bool:
-    return part.size <= MOST_VARIABLES and 2 * first_turn_cost(part.size) < part.budget
-
-
 AXES = Solver(
-    _work, first_turn_cost, _fits, is_cheap=lambda part: 9 * first_turn_cost(part.size) < part.budget
+    _work,
+    first_turn_cost,
+    fits=lambda part: part.size <= MOST_VARIABLES,
+    is_affordable=lambda part: 2 * first_turn_cost(part.size) < part.budget,
+    is_cheap=lambda part: 9 * first_turn_cost(part.size) < part.budget,
 )

@@ -170,6 +170,7 @@ class Solver(NamedTuple):
     work: Callable[[Part], Work]
     first_cost: Callable[[int], int] = lambda size: size  # of a first turn on so many variables
     fits: Callable[[Part], bool] = lambda part: True
+    is_affordable: Callable[[Part], bool] = lambda part: True  # if not, it works only where no other does
     is_cheap: Callable[[Part], bool] = lambda part: True  # enough to be tried at once
     is_local: bool = False
     takes_over: bool = False  # from a local solver that is trapped

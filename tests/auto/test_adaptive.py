@@ -73,3 +73,9 @@ def test_the_scheduler_follows_the_gain_and_starves_nobody():
         scheduler.report(arm, gain=[1.0, 5.0, 0.0][arm], cost=10)
         turns[arm] += 1
     np.testing.assert_allclose(turns, [100, 800, 100], atol=5)
+
+
+@pytest.mark.parametrize("solver", ["newton", "cmaes", "axes", "scan"])
+def test_a_solver_that_is_chosen_alone_works_on_any_budget(solver):
+    f = general(17, n=20, m=20)
+    assert lsgo.minimize(f, f.bounds, options={"solvers": [solver]}, maxfev=3000, rng=0).nfev == 3000
