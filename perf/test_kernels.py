@@ -5,13 +5,11 @@ import pytest
 
 import lsgo
 from lsgo import benchmarks
-from lsgo.evaluation.backends import Objective, local_backend
 from lsgo.evaluation.blocks import as_points, share_indices
 from lsgo.evaluation.checkpoint import Checkpoint
 from lsgo.grouping.criteria import criterion3
 from lsgo.kernels.compiled import aligned
 from lsgo.kernels.stream import fill_normal, new_stream
-from lsgo.problem import as_box
 from lsgo.solvers import sansde
 from lsgo.solvers.evolution import Evolution
 from lsgo.solvers.part import Part
@@ -19,6 +17,7 @@ from lsgo.solvers.polynomial import fit_polynomial, polynomial_minimum
 from lsgo.solvers.quasi_newton import apply_inverse_hessian
 from lsgo.solvers.stepwise import drive
 from lsgo.variables import as_variables
+from tests.helpers import evaluator_for
 
 
 @pytest.fixture
@@ -75,7 +74,7 @@ def test_sansde_generation(benchmark, rng, size):
 
 @pytest.mark.parametrize("size", [50, 1000])
 def test_evolution_generations(benchmark, rng, size):
-    evaluator = lsgo.Evaluator(local_backend(Objective(np.sum), np.inf), as_box([(-5, 5)] * size), 10**9)
+    evaluator = evaluator_for(np.sum, [(-5, 5)] * size)
     part = Part(evaluator, evaluator.everything, rng)
 
     def generations():

@@ -59,7 +59,9 @@ def adaptive(
         return
     patience = Patience(evaluator)
     for is_rugged in turns:
-        if patience.is_over(is_rugged) and "scan" in solvers:  # its turns may not have reached every line
+        if not patience.is_over(is_rugged):
+            continue
+        if "scan" in solvers:  # its turns may not have reached every line
             quick_scan(Part(evaluator, evaluator.box.free, rng))
         if patience.is_over(is_rugged):
             evaluator.ending = evaluator.ending or Ending.NO_GAIN

@@ -137,9 +137,10 @@ class Evaluator:
         `indices` may instead have the shape of `block`, so that each row replaces variables of its own.
         Raises RunEnded, which algorithms let pass, when the run is over.
         """
-        if not self.trusted:
+        if self.trusted:
+            block = np.ascontiguousarray(block)  # another layout would compile each kernel again
+        else:
             context, indices, block = checked(context, indices, block, self.box)
-        block = np.ascontiguousarray(block)  # another layout would compile each kernel again
         if indices.ndim == 1:
             indices = indices[None]
         elif context is self.best_x:  # which would change between the rows

@@ -101,6 +101,8 @@ def _run(
     part, population = evolution.part, evolution.population
     generations = max(LEAST_GENERATIONS, int(min(8 * part.size + 400, part.budget / 30, 4000)) // population)
     third, turn_cost = generations // 3, generations * population
+    trial = {Verdict.SLOW: _TRIAL, Verdict.TRAPPED: math.inf} if catching_up else {}
+    trial |= {Verdict.CRAWLING: _TRIAL_AMONG_KINKS} if makes_way else {}
     lowest, idle_turns, pace = math.inf, 0, math.inf
     for turn in itertools.count(1):
         before = part.value
@@ -125,8 +127,6 @@ def _run(
             part.verdict = Verdict.TRAPPED
         is_parked = may_park and behind < 10 * spread and max(pace, spread) < _POLISHING * abs(part.value)
         is_parked &= not is_finished and part.remaining > 3 * turn * turn_cost
-        trial = {Verdict.SLOW: _TRIAL, Verdict.TRAPPED: math.inf} if catching_up else {}
-        trial |= {Verdict.CRAWLING: _TRIAL_AMONG_KINKS} if makes_way else {}
         leads = turn * turn_cost < trial.get(part.verdict, 0) * part.size and not (is_finished or is_parked)
         yield max(pace, spread, before - part.value) if leads and math.isfinite(pace + spread) else None
         if is_finished or is_parked:

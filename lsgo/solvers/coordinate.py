@@ -85,35 +85,35 @@ def parabola_pass(part: Part) -> Steps[None]:
         yield from _sweep(part, np.arange(part.size)[wave], search)
 
 
+def _basin_search(
+    part: Part, samples: int, nearby: bool, lines: Lines, here: Floats, value: float
+) -> Steps[Optima]:
+    """Around the best point, or over whole ranges. With no `samples` it is the short search."""
+    rng, rounds = part.rng, 3 if part.separable else 1
+    if nearby:
+        window = 10 ** rng.uniform(-1.2, -0.4)
+        raw = standing_at(here, value)
+        return window_search.steps(lines, here, raw, part.noise, samples, window, rounds)
+    if samples:
+        return tlpr.steps(lines, part.noise, rng, samples, rng.uniform(0.05, 0.2), rounds)
+    return short_search.steps(lines, part.noise, rng, rounds=rounds)
+
+
 @stepwise
 def quick_scan(part: Part) -> Steps[None]:
     """A short search of every line, for about 12 evaluations each."""
-
-    def search(lines: Lines, here: Floats, value: float) -> Steps[Optima]:
-        return short_search.steps(lines, part.noise, part.rng, rounds=1)
-
     for columns in _waves(part, 12):
-        yield from _sweep(part, columns, search)
+        yield from _sweep(part, columns, functools.partial(_basin_search, part, 0, False))
 
 
 def _scan(part: Part) -> Work:
     """Look for better basins: over whole ranges, ever more finely, and among the neighbouring minima."""
-    rng, rounds = part.rng, 3 if part.separable else 1
-
-    def search(samples: int, nearby: bool, lines: Lines, here: Floats, value: float) -> Steps[Optima]:
-        if nearby:
-            window = 10 ** rng.uniform(-1.2, -0.4)
-            raw = standing_at(here, value)
-            return window_search.steps(lines, here, raw, part.noise, samples, window, rounds)
-        if samples:
-            return tlpr.steps(lines, part.noise, rng, samples, rng.uniform(0.05, 0.2), rounds)
-        return short_search.steps(lines, part.noise, rng, rounds=rounds)
-
     first = [(16, False), (32, True), (32, False)] if part.rugged else [(0, False), (32, False)]
     later = [(48, True), (64, False), (64, True), (48, True), (100, False)]
     for samples, nearby in itertools.chain(first, itertools.cycle(later)):
+        search = functools.partial(_basin_search, part, samples, nearby)
         for columns in _waves(part, 2 * samples + 12):
-            has_jumped = yield from _sweep(part, columns, functools.partial(search, samples, nearby))
+            has_jumped = yield from _sweep(part, columns, search)
             yield None if has_jumped else 0.0
 
 
