@@ -66,3 +66,9 @@ def assert_same_result(one, other):
     np.testing.assert_array_equal(one.x, other.x)
     np.testing.assert_array_equal(one.history, other.history)
     assert groups_of(one.decomposition) == groups_of(other.decomposition)
+
+
+def two_pairs_terms(x):
+    """Terms, or residuals, with the links of `two_pairs`."""
+    z = x - np.linspace(-1.1, 0.9, 8)
+    return np.append(z**2 + 0.1, [(z[0] + z[5]) ** 2, (z[2] + z[3]) ** 2])
