@@ -1,19 +1,17 @@
 """Large-scale black-box optimisation: find which variables interact, split there, and solve the parts."""
 
-import functools
-
 from lsgo import benchmarks, study
-from lsgo.decomposition import Decomposition
-from lsgo.evaluation.checkpoint import CheckpointError
-from lsgo.evaluation.command import Command
+from lsgo.api.least_squares import least_squares
+from lsgo.api.minimize import decompose, minimize
+from lsgo.api.optimizer import Optimizer
+from lsgo.api.scipy_method import scipy_method
+from lsgo.compat import old_paths
+from lsgo.evaluation.checkpoint.checkpoint import CheckpointError
+from lsgo.evaluation.command.command import Command
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.failures import EvaluationError
-from lsgo.fitting import least_squares
 from lsgo.grouping.probe import NoiseWarning
-from lsgo.moved import moved_attribute
-from lsgo.optimizer import Optimizer
-from lsgo.pipeline import decompose, minimize
-from lsgo.scipy_adapter import scipy_method
+from lsgo.problem.decomposition import Decomposition
 from lsgo.version import __version__
 
 __all__ = [
@@ -33,4 +31,4 @@ __all__ = [
     "study",
 ]
 
-__getattr__ = functools.partial(moved_attribute, __name__)
+old_paths.install()

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
-from lsgo.evaluation.blocks import chunks
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.noise import Noise, measure_noise
 from lsgo.kernels.compiled import Floats, Ints, aligned
+from lsgo.numerics.noise import Noise, measure_noise
 from lsgo.problem import as_count, choose
+from lsgo.problem.blocks import chunks
+from lsgo.problem.decomposition import Decomposition
 from lsgo.solvers.greedy_sansde import greedy_sansde
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.polish import polish

@@ -9,20 +9,21 @@ import pytest
 ROOT = Path(__file__).parents[1]
 LAYERS = [  # from the top
     ["__main__", "__init__"],
+    ["compat"],
     ["cli"],
-    ["study"],
+    ["study", "report", "integrations"],
     ["benchmarks"],  # so that no algorithm can import them
-    ["fitting", "optimizer", "pipeline", "scipy_adapter", "run"],
+    ["api"],
     ["constraints"],
     ["terms"],
     ["auto"],
     ["decc"],
     ["grouping"],
     ["solvers"],
+    ["numerics"],
     ["evaluation"],
-    ["variables"],
-    ["problem", "decomposition"],
-    ["kernels", "files", "moved", "text", "version"],
+    ["problem"],
+    ["kernels", "files", "text", "version"],
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 MODULES = {

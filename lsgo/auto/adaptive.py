@@ -13,13 +13,13 @@ from lsgo.auto.portfolio import SOLVERS, Arm, arms_on, build_arms
 from lsgo.auto.rota import Rota
 from lsgo.auto.shared_turn import take_turn
 from lsgo.auto.stopping import Patience
-from lsgo.decomposition import Decomposition
-from lsgo.evaluation.blocks import rows_that_fit
 from lsgo.evaluation.evaluator import Ending, Evaluator
 from lsgo.evaluation.penalties import Penalties
 from lsgo.grouping.probe import finite_point
 from lsgo.grouping.stage import Grouper, after_grouping
 from lsgo.problem import choose
+from lsgo.problem.blocks import rows_that_fit
+from lsgo.problem.decomposition import Decomposition
 from lsgo.solvers.coordinate import quick_scan
 from lsgo.solvers.part import Part, Verdict
 

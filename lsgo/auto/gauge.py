@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.noise import SAMPLES, measure_noise
+from lsgo.numerics.noise import SAMPLES, measure_noise
 
 _SHORTEST, _LONGEST = 1e-14, 0.1  # on a line this long, the steps of a rounded or stepped f show as noise
 

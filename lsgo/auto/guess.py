@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.noise import Noise
 from lsgo.grouping.default.hybrid import Structure, find_structure, is_contradicted, with_sparse_links
 from lsgo.grouping.stage import undivided
 from lsgo.kernels.compiled import Ints
+from lsgo.numerics.noise import Noise
+from lsgo.problem.decomposition import Decomposition
 from lsgo.solvers.part import Part
 
 _SHARE, _SHARE_IF_ROUGH = 0.12, 0.06  # of the budget that is left

@@ -9,10 +9,10 @@ import numpy as np
 from lsgo.auto.gauge import NoiseGauge
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.kernels.compiled import Floats
+from lsgo.numerics.steps import drive
 from lsgo.solvers.cmaes import WIDE, fitting_population, fitting_sigma
 from lsgo.solvers.evolution import Evolution
 from lsgo.solvers.part import Part
-from lsgo.solvers.stepwise import drive
 
 _REPEATS = 4  # behind an estimate that stands only until the next
 _STRONG = 0.01  # a tolerance of this much of |f| leaves the other solvers nothing to work with

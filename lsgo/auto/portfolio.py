@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lsgo.auto.pieces import cut_group
-from lsgo.decomposition import Decomposition
-from lsgo.evaluation.blocks import chunks
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.noise import Noise
 from lsgo.kernels.compiled import Flags, Ints
+from lsgo.numerics.noise import Noise
+from lsgo.problem.blocks import chunks
+from lsgo.problem.decomposition import Decomposition
 from lsgo.solvers.axes import AXES
 from lsgo.solvers.cmaes import CMAES
 from lsgo.solvers.coordinate import POLISH, SCAN

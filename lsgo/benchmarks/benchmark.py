@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from lsgo.benchmarks.basis import CHAINED
 from lsgo.benchmarks.terms import Term, evaluate_terms, evaluate_terms_freely, pack
-from lsgo.decomposition import Decomposition
 from lsgo.kernels.compiled import Floats, aligned
+from lsgo.problem.decomposition import Decomposition
 
 _NO_INDICES = np.empty(0, np.int64)
 _ONE_EMPTY_ROW = np.empty((1, 0))

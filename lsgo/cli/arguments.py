@@ -8,8 +8,8 @@ from typing import Any
 from lsgo.benchmarks import SUITES
 from lsgo.cli.loading import names_own_function
 from lsgo.grouping import METHODS
+from lsgo.problem.losses import LOSSES
 from lsgo.study.experiment import PAPER_METHODS
-from lsgo.terms.losses import LOSSES
 from lsgo.version import __version__
 
 _FUNCTION = "f1 to f21, cec2010-f1 to -f20, cec2013-f1 to -f15, module:function or file.py:function"

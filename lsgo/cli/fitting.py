@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from lsgo.api.least_squares import least_squares
 from lsgo.cli.bounds_file import Variables
-from lsgo.fitting import least_squares
 
 _POSING = ("bounds", "x0", "integrality", "log", "terms")
 

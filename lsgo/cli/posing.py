@@ -10,7 +10,7 @@ from lsgo import benchmarks
 from lsgo.cli.bounds_file import Variables, read_variables
 from lsgo.cli.loading import load_function, names_own_function
 from lsgo.cli.point_file import read_point
-from lsgo.evaluation.command import Command
+from lsgo.evaluation.command.command import Command
 
 
 def paper_size(arguments: Namespace) -> int:

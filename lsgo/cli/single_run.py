@@ -9,14 +9,14 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
 from lsgo import study
+from lsgo.api.minimize import decompose, minimize
 from lsgo.cli.bounds_file import Variables
 from lsgo.cli.fitting import fit
 from lsgo.cli.loading import load_constraints, load_exception, load_function, names_own_function
 from lsgo.cli.point_file import write_point
 from lsgo.cli.posing import pose
 from lsgo.cli.streams import prints_to_stderr, show
-from lsgo.decomposition import Decomposition
-from lsgo.pipeline import decompose, minimize
+from lsgo.problem.decomposition import Decomposition
 
 
 def stage_named(name: str | None) -> Any:

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import linprog
 
-from lsgo.constraints.linear import Linear
 from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem import Box
+from lsgo.problem.linear import Linear
 
 _REACH = 10.0  # in units of scale: how far the centre may be from the given point
 _THIN = 1e-8  # a polytope of less radius is flat

@@ -15,9 +15,9 @@ from lsgo.constraints.space import Reserved, Space, Visit
 from lsgo.constraints.sqp import Descent
 from lsgo.constraints.survey import is_rugged, is_separable
 from lsgo.constraints.views import Lagrangian, Search, Spreads, group_at_prices
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Ending
 from lsgo.grouping.stage import Stage, undivided
+from lsgo.problem.decomposition import Decomposition
 
 _GROUPING_SHARE = 0.1
 _TOL, _ATOL = 1e-6, 1e-12  # a smaller gain may only have used up more of the tolerance

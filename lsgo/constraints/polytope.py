@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from lsgo.constraints.linear import Linear, compressed, excess
-from lsgo.constraints.quadratic import Model, Region
-from lsgo.constraints.reading import Constraints, row_label
 from lsgo.kernels.compiled import Flags, Floats, Ints, kernel
+from lsgo.numerics.quadratic_programme import Model, Region
 from lsgo.problem import Box
-from lsgo.variables import Variables
+from lsgo.problem.constraints import Constraints, row_label
+from lsgo.problem.linear import Linear, compressed, excess
+from lsgo.problem.variables import Variables
 
 _MOST_NODES = 2000  # a limit in time would make the result depend on the machine
 

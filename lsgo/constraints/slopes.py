@@ -7,8 +7,8 @@ from scipy import sparse
 
 from lsgo.constraints.inside import Inside
 from lsgo.constraints.space import Space
-from lsgo.evaluation.blocks import chunks, rows_that_fit
 from lsgo.kernels.compiled import EPS, Floats, Ints
+from lsgo.problem.blocks import chunks, rows_that_fit
 
 _TICKS = np.array([0, 3, 7, 10, 16, 19, 25, 29.0])
 

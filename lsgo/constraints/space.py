@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lsgo.constraints.inside import MARGIN, Inside
-from lsgo.constraints.linear import Linear, excess
 from lsgo.constraints.polytope import move_towards, nearest
-from lsgo.constraints.reading import Constraints
-from lsgo.evaluation.blocks import take_rows
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem import Box
-from lsgo.variables import Variables
+from lsgo.problem.blocks import take_rows
+from lsgo.problem.constraints import Constraints
+from lsgo.problem.linear import Linear, excess
+from lsgo.problem.variables import Variables
 
 
 class Reserved(BaseException):

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from lsgo.constraints.inside import Inside
-from lsgo.constraints.linear import excess
-from lsgo.constraints.quadratic import Model, Region
 from lsgo.constraints.slopes import Differences
 from lsgo.constraints.space import Space, Visit
 from lsgo.kernels.compiled import Floats
+from lsgo.numerics.quadratic_programme import Model, Region
 from lsgo.problem import Box
+from lsgo.problem.linear import excess
 
 _LONGEST = 100.0  # a step, in units of scale, beyond which the linearised constraints are not believed
 _DIAGONAL_ITERATIONS = 25  # that a problem which looked separable gets, before its links are learnt

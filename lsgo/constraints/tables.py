@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from lsgo.constraints.space import Space, Visit
-from lsgo.evaluation.blocks import chunks
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.problem.blocks import chunks
 
 COST = 80  # evaluations for each variable
 _GRID, _DIPS, _HALVINGS = 42, 3, 6

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lsgo.constraints.space import Space, Visit
-from lsgo.decomposition import Decomposition
-from lsgo.evaluation.blocks import as_points, chunks, rows_that_fit, take_rows
 from lsgo.evaluation.evaluator import Evaluator, RunEnded
 from lsgo.evaluation.memory import Memory
 from lsgo.grouping.stage import Stage
 from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem import Box
+from lsgo.problem.blocks import as_points, chunks, rows_that_fit, take_rows
+from lsgo.problem.decomposition import Decomposition
 
 Search = Callable[[Evaluator, Decomposition, np.random.Generator], None]
 

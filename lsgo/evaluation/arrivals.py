@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from lsgo.evaluation.backends import Backend, as_pieces
-from lsgo.evaluation.blocks import stretches, take_rows
-from lsgo.evaluation.outputs import Piece
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.problem.blocks import stretches, take_rows
+from lsgo.problem.outputs import Piece
 
 
 class Arrivals:

@@ -16,10 +16,11 @@ import numpy as np
 from numba.extending import is_jitted
 
 from lsgo.evaluation import interrupts
-from lsgo.evaluation.blocks import as_points, chunks, rows_that_fit, share_indices, take_rows
 from lsgo.evaluation.compiled_loop import compile_loop_around
 from lsgo.evaluation.failures import Catch, is_caught
-from lsgo.evaluation.outputs import (
+from lsgo.kernels.compiled import Floats, Ints, aligned
+from lsgo.problem.blocks import as_points, chunks, rows_that_fit, share_indices, take_rows
+from lsgo.problem.outputs import (
     SCALAR,
     Output,
     Piece,
@@ -30,7 +31,6 @@ from lsgo.evaluation.outputs import (
     joined,
     parts_of,
 )
-from lsgo.kernels.compiled import Floats, Ints, aligned
 
 Backend = Callable[[Floats, Ints, Floats], Iterator[Floats | Piece]]
 

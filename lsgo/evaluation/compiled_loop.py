@@ -9,8 +9,8 @@ import numpy as np
 from numba import njit, types
 from numba.core.errors import NumbaError
 
-from lsgo.evaluation.blocks import is_a_run, write_point
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.problem.blocks import is_a_run, write_point
 
 # C's `time` counts whole seconds, and takes a few nanoseconds.
 _second = ctypes.CDLL("msvcrt")._time64 if os.name == "nt" else ctypes.CDLL(None).time

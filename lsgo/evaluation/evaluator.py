@@ -13,15 +13,15 @@ import numpy as np
 from lsgo.evaluation import interrupts
 from lsgo.evaluation.arrivals import Arrivals
 from lsgo.evaluation.backends import Backend, as_pieces
-from lsgo.evaluation.blocks import checked, chunks, point_at, rows_that_fit, take_rows
-from lsgo.evaluation.checkpoint import Checkpoint
-from lsgo.evaluation.failures import FairTry, OutputError
+from lsgo.evaluation.checkpoint.checkpoint import Checkpoint
+from lsgo.evaluation.failures import FairTry
+from lsgo.evaluation.incumbent import Details, Incumbent, keep_best
 from lsgo.evaluation.memory import Memory
-from lsgo.evaluation.outputs import Piece, Rule, rank, stacked, with_sizes
 from lsgo.evaluation.penalties import Penalties
-from lsgo.evaluation.standing import Details, Standing, keep_best
 from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.problem import Box
+from lsgo.problem.blocks import checked, chunks, point_at, rows_that_fit, take_rows
+from lsgo.problem.outputs import OutputError, Piece, Rule, rank, stacked, with_sizes
 
 _MOST_ROWS = 1024  # at once, so that a target or a callback is heard soon
 _FIRST_ROWS = 64  # at once, while the length of a vector is unknown
@@ -81,6 +81,7 @@ class Evaluator:
         self.everything, self.free_count = np.arange(box.lower.size), box.free.size
         self.first_value = math.nan  # as returned: the result of a run that sees no finite value
         self.rule, self.fair_try = rule, FairTry()
+        self.first_error: BaseException | None = None
         self.memory, self.remembers = memory, True
         self.integer: Flags | None = memory.integer if memory else None
         self.gain: tuple[float | None, float | None] | None = None
@@ -94,9 +95,9 @@ class Evaluator:
         self._maxfev, self._target, self._deadline = maxfev, target, deadline
         # The objective keeps the NumPy error handling that its author chose.
         self._as_caller = contextvars.copy_context().run
-        self.restore(Standing(0, box.centre if x0 is None else x0, np.empty((0, 2))))
+        self.restore(Incumbent(0, box.centre if x0 is None else x0, np.empty((0, 2))))
 
-    def restore(self, standing: Standing, details: Details | None = None) -> None:
+    def restore(self, standing: Incumbent, details: Details | None = None) -> None:
         self.nfev, self.best_x = standing.nfev, standing.x.copy()
         self.nfail, self.sizes, self.best_vector, self.best_violation = details or Details()
         if self.memory:
@@ -106,8 +107,8 @@ class Evaluator:
         self.best_value = float(standing.history[-1, 1]) if self._improvements else math.inf
 
     @property
-    def standing(self) -> Standing:
-        return Standing(self.nfev, self.best_x.copy(), self._history[: self._improvements])
+    def standing(self) -> Incumbent:
+        return Incumbent(self.nfev, self.best_x.copy(), self._history[: self._improvements])
 
     @property
     def details(self) -> Details:
@@ -303,6 +304,7 @@ class Evaluator:
             self._record_vectors(arrivals, piece, self.rule)
         if arrivals.vectors is not None:
             arrivals.vectors.append(piece)
+        self.first_error = self.first_error or piece.error
         if piece.error and not self.has_succeeded:
             self.fair_try.add(piece.error, self.nfev)
 

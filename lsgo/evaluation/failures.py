@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from lsgo.kernels.compiled import Floats
+from lsgo.problem.outputs import OutputError
 
 Catch = tuple[type[Exception], ...]
 
@@ -28,10 +29,6 @@ class CallTimeout(EvaluationError):
 
 class WorkerDied(EvaluationError):
     """The process that made a call is gone."""
-
-
-class OutputError(TypeError):
-    """`fun` returned the wrong kind of thing, which `catch` never hides."""
 
 
 def as_catch(catch: Any) -> Catch:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from lsgo.evaluation.blocks import index_row, take_rows
-from lsgo.evaluation.outputs import Piece
 from lsgo.kernels.compiled import Flags, Floats, Ints, hot_kernel, inline_kernel
+from lsgo.problem.blocks import index_row, take_rows
+from lsgo.problem.outputs import Piece
 
 Candidates = tuple[Floats, Ints, Floats]
 Answer = Callable[[Floats, Ints, Floats, Floats, list[Piece] | None], None]

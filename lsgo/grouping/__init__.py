@@ -1,13 +1,11 @@
 """Grouping methods. Each is a function `(evaluator, rng, **parameters) -> Decomposition`."""
 
-import functools
 from collections.abc import Callable
 
-from lsgo.decomposition import Decomposition
 from lsgo.grouping import svg
 from lsgo.grouping.default import hybrid
 from lsgo.grouping.rivals import blind, dg, dg2, eviid, fii, fvis, gdg, mee, rdg, vil
-from lsgo.moved import moved_attribute
+from lsgo.problem.decomposition import Decomposition
 
 METHODS: dict[str, Callable[..., Decomposition]] = {
     "auto": hybrid.hybrid,
@@ -26,5 +24,3 @@ METHODS: dict[str, Callable[..., Decomposition]] = {
     "static": blind.static,
     "random": blind.random,
 }
-
-__getattr__ = functools.partial(moved_attribute, __name__)

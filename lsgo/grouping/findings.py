@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator, RunEnded
 from lsgo.kernels.compiled import Flags, Floats, Ints
+from lsgo.problem.decomposition import Decomposition
 
 
 class Findings:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.noise import Noise
 from lsgo.grouping.tree import Node, Test
 from lsgo.kernels.compiled import Flags, Floats, Ints
+from lsgo.numerics.noise import Noise
 
 Judge = Callable[[Any, Any, Any, Any], Flags]
 """Takes f at the base, with A moved, with B moved and with both moved, and says whether A and B interact."""

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.evaluation.blocks import rows_that_fit
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.noise import Noise, measure_noise
 from lsgo.kernels.compiled import Floats
+from lsgo.numerics.noise import Noise, measure_noise
 from lsgo.problem import Box
+from lsgo.problem.blocks import rows_that_fit
 
 
 class NoiseWarning(UserWarning):

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator, RunEnded
-from lsgo.evaluation.fingerprint import fingerprint, name_of
 from lsgo.grouping import METHODS
 from lsgo.problem import as_options, choose
+from lsgo.problem.decomposition import Decomposition
+from lsgo.problem.fingerprint import fingerprint, name_of
 
 Stage = Callable[[Evaluator, np.random.Generator], Decomposition]
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.bounded import decide_additively, outsiders, settle
 from lsgo.grouping.criteria import LEAST_DELTA
@@ -11,6 +10,7 @@ from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import Moves, beyond_noise
 from lsgo.grouping.probe import Probe, interior_probe
 from lsgo.problem import as_count, as_real
+from lsgo.problem.decomposition import Decomposition
 from lsgo.solvers.lines import coordinate_lines
 from lsgo.solvers.tlpr import tlpr
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsgo.evaluation.blocks import chunks, rows_that_fit
 from lsgo.kernels.compiled import EPS, Floats, Ints, hot_kernel
+from lsgo.numerics.steps import Steps, drive, relay
+from lsgo.problem.blocks import chunks, rows_that_fit
 from lsgo.solvers.hessian import hessian_axes
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.part import Ask, Part, Solver, Turns, Work, alone
-from lsgo.solvers.stepwise import Steps, drive, relay
 from lsgo.solvers.sweep import joint_moves, jumped
 from lsgo.solvers.tlpr import standing_at, tlpr, window_search
 

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from lsgo.evaluation.blocks import rows_that_fit
 from lsgo.kernels.compiled import EPS, Floats
+from lsgo.numerics.steps import Steps
+from lsgo.problem.blocks import rows_that_fit
 from lsgo.solvers.evolution import HUGE, Evolution, Rates, strategy_parameters
 from lsgo.solvers.part import Ask, Part, Solver, Turns, Verdict, Work, alone
-from lsgo.solvers.stepwise import Steps
 
 __all__ = ["CMAES", "Rates", "cmaes", "evolve", "fitting_population", "fitting_sigma", "strategy_parameters"]
 

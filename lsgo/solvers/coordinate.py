@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from lsgo.evaluation.blocks import chunks
 from lsgo.kernels.compiled import EPS, Floats, Ints
+from lsgo.numerics.steps import Steps, relay, stepwise
+from lsgo.problem.blocks import chunks
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.part import Ask, Part, Solver, Turns, Work, alone
 from lsgo.solvers.polish import ROUNDS, polish
-from lsgo.solvers.stepwise import Steps, relay, stepwise
 from lsgo.solvers.sweep import WAVE, joint_candidates, jumped
 from lsgo.solvers.tlpr import short_search, standing_at, tlpr, window_search
 

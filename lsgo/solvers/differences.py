@@ -3,8 +3,8 @@
 import numpy as np
 
 from lsgo.kernels.compiled import EPS, Floats
+from lsgo.numerics.steps import Steps
 from lsgo.solvers.part import Ask, Part
-from lsgo.solvers.stepwise import Steps
 
 _CLEARANCE = 300.0  # how far a step's second-order rise stands above round-off
 _SLOPE_CLEARANCE = 1e7  # and its first-order rise, where there is no other

@@ -12,8 +12,8 @@ import numpy as np
 from lsgo.kernels.compiled import Floats, Ints, hot_kernel, inline_kernel, sum_kernel
 from lsgo.kernels.stream import fill_nearly_normal, fill_normal, new_stream
 from lsgo.kernels.vector_math import exp
+from lsgo.numerics.steps import Steps
 from lsgo.solvers.part import Ask, Part
-from lsgo.solvers.stepwise import Steps
 
 HUGE = 2500  # variables, beyond which drawing and storing the samples is most of a run's own time
 _LARGEST_FULL = 200

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lsgo.evaluation.blocks import chunks, rows_that_fit
 from lsgo.kernels.compiled import Floats, Ints, hot_kernel
+from lsgo.numerics.steps import Steps, stepwise
+from lsgo.problem.blocks import chunks, rows_that_fit
 from lsgo.solvers.part import Ask, Part
-from lsgo.solvers.stepwise import Steps, stepwise
 
 _STEPS = 10.0 ** -np.arange(1.0, 7.6, 0.5)
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lsgo.kernels.compiled import Floats
+from lsgo.numerics.steps import Steps
 from lsgo.solvers.part import Ask, Part
-from lsgo.solvers.stepwise import Steps
 
 _RUNGS = np.array([0.03, 0.2, 0.55, 1.0, 1.8, 4.0, 12.0])
 _FEW_RUNGS = np.array([0.3, 1.0, 3.0])  # where the many would outweigh the gradient

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.noise import Noise
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.numerics.noise import Noise
+from lsgo.numerics.steps import Steps, stepwise
 from lsgo.problem import Box
 from lsgo.solvers.lines import even_grid
-from lsgo.solvers.stepwise import Steps, stepwise
 
 
 class Ask(NamedTuple):

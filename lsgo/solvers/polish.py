@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from lsgo.evaluation.noise import Noise
 from lsgo.kernels.compiled import EPS, Floats, Ints, hot_kernel
+from lsgo.numerics.noise import Noise
+from lsgo.numerics.steps import Steps, stepwise
 from lsgo.solvers.lines import Lines, Optima
-from lsgo.solvers.stepwise import Steps, stepwise
 
 LOWER, UPPER, RESOLUTION, LOW, HIGH, AIM, STEP, BEST, BEST_VALUE, INTERIOR = range(10)
 

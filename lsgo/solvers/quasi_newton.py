@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from lsgo.kernels.compiled import Flags, Floats
+from lsgo.numerics.steps import Steps, drive
+from lsgo.numerics.two_loop import apply_inverse_hessian, newest_first, oldest_first
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.ladder import Landing, climb_down
 from lsgo.solvers.part import Part, Solver, Turns, Verdict, Work, alone
-from lsgo.solvers.stepwise import Steps, drive
-from lsgo.solvers.two_loop import apply_inverse_hessian, newest_first, oldest_first
 
 _REFRESH = 30  # iterations between measurements of the curvature
 _PAIRS_EACH = 1.5  # variable. Older pairs mislead where the Hessian changes

@@ -12,10 +12,10 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from lsgo.kernels.compiled import Flags, Floats, Ints
+from lsgo.numerics.steps import Steps
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.part import Ask, Part, Solver, Work
 from lsgo.solvers.quasi_newton import Descent, descend
-from lsgo.solvers.stepwise import Steps
 
 _LARGEST_DENSE = 150
 _MOST_FILL = 4e7  # entries of a factor

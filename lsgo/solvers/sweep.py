@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsgo.evaluation.blocks import chunks
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.noise import Noise
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.numerics.noise import Noise
 from lsgo.problem import Box
+from lsgo.problem.blocks import chunks
 from lsgo.solvers.lines import Lines, Optima, coordinate_lines
 
 Search = Callable[[Lines, Ints], Optima]

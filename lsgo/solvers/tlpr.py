@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lsgo.evaluation.noise import Noise
 from lsgo.kernels.compiled import Floats, kernel
+from lsgo.numerics.noise import Noise
+from lsgo.numerics.steps import Steps, stepwise
 from lsgo.solvers.lines import Lines, Optima, spread
 from lsgo.solvers.polish import ROUNDS, polish
 from lsgo.solvers.polynomial import fit_polynomial, polynomial_minimum
-from lsgo.solvers.stepwise import Steps, stepwise
 
 _MOST_WINDOWS = 4
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.numerics.steps import Steps
 from lsgo.solvers.part import Ask, Part, Solver, Work
-from lsgo.solvers.stepwise import Steps
 
 _PAIRS_EACH = 4  # pair moves in a turn, per variable
 

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lsgo.api.minimize import decompose, minimize
 from lsgo.benchmarks import SUITES, Benchmark, by_name
-from lsgo.evaluation.fingerprint import name_of
+from lsgo.evaluation.parallel.workers import process_pool, worker_count
 from lsgo.evaluation.progress import open_bar, wants_bar
-from lsgo.evaluation.workers import process_pool, worker_count
 from lsgo.files import PathLike
 from lsgo.grouping import METHODS
 from lsgo.grouping.stage import label_of
-from lsgo.pipeline import decompose, minimize
 from lsgo.problem import as_box, as_count, as_real, choose
+from lsgo.problem.fingerprint import name_of
 from lsgo.study import metrics
 from lsgo.study.records import Record, Settings, read_record, thinned
 

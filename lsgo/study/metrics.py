@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsgo.decomposition import Decomposition
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.problem.decomposition import Decomposition
 
 
 def nmi(ideal: Decomposition, found: Decomposition, variables: ArrayLike | None = None) -> float:

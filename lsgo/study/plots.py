@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.backends import Objective, local_backend
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.noise import Noise
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.numerics.noise import Noise
 from lsgo.problem import as_box
+from lsgo.problem.decomposition import Decomposition
 from lsgo.solvers.lines import coordinate_lines
 from lsgo.solvers.polynomial import fit_polynomial
 from lsgo.solvers.tlpr import tlpr

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsgo.decomposition import check_version
 from lsgo.files import PathLike, replace_atomically
 from lsgo.kernels.compiled import Floats
+from lsgo.problem.decomposition import check_version
 from lsgo.version import __version__
 
 FORMAT = "lsgo study run"

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from lsgo.kernels.compiled import Floats
 from lsgo.problem import Box, as_real, choose
-from lsgo.terms.losses import LOSSES, Loss
+from lsgo.problem.losses import LOSSES, Loss
 from lsgo.terms.pattern import Sparse
 
 

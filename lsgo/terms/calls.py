@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.evaluation.blocks import chunks, rows_that_fit
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.kernels.compiled import Floats
+from lsgo.problem.blocks import chunks, rows_that_fit
 
 
 class Point(NamedTuple):

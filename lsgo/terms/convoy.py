@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.evaluation.blocks import rows_that_fit
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.noise import Noise
 from lsgo.kernels.compiled import Flags, Floats, Ints
+from lsgo.numerics.noise import Noise
+from lsgo.problem.blocks import rows_that_fit
 from lsgo.solvers.part import Part
 from lsgo.terms.calls import Point, change, vectors_of
 from lsgo.terms.lane import Lane

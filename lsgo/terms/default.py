@@ -9,9 +9,9 @@ import numpy as np
 from lsgo.auto.adaptive import default_method
 from lsgo.auto.portfolio import SOLVERS
 from lsgo.auto.stopping import Patience
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Ending, Evaluator
 from lsgo.grouping.stage import Grouper
+from lsgo.problem.decomposition import Decomposition
 from lsgo.terms.calls import Point, best_point
 from lsgo.terms.convoy import Convoy
 from lsgo.terms.grouping import find_pattern, find_start

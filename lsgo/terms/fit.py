@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.kernels.compiled import EPS, Flags, Floats
+from lsgo.problem.decomposition import Decomposition
+from lsgo.problem.losses import Loss
 from lsgo.terms.calls import Point, change, point_at
 from lsgo.terms.grouping import MOST_SEARCHES, search_elsewhere
-from lsgo.terms.losses import Loss
 from lsgo.terms.pattern import (
     Pattern,
     Sparse,

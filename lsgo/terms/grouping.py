@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.kernels.compiled import Floats
+from lsgo.problem.decomposition import Decomposition
 from lsgo.terms.calls import Point, change, vectors_of
 from lsgo.terms.finite import finite_point
 from lsgo.terms.pattern import Pattern, Sparse, pattern_of

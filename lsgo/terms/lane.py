@@ -6,8 +6,8 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from lsgo.evaluation.blocks import chunks, rows_that_fit
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.problem.blocks import chunks, rows_that_fit
 from lsgo.solvers.part import Ask, Part
 from lsgo.terms.calls import Point
 from lsgo.terms.pattern import Sparse, colour

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.kernels.compiled import Flags, Floats, Ints, kernel
+from lsgo.problem.decomposition import Decomposition
 from lsgo.terms.calls import Point, change, each_vector
 
 _LARGEST_FILLED = 32

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from lsgo.kernels.compiled import EPS, Floats, Ints
+from lsgo.numerics.steps import Steps, relay
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.polish import polish
-from lsgo.solvers.stepwise import Steps, relay
 from lsgo.solvers.tlpr import short_search, tlpr, window_search
 from lsgo.terms.calls import Point
 from lsgo.terms.lane import Calls, Lane

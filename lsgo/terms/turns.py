@@ -11,8 +11,8 @@ from lsgo.auto.portfolio import arms_on
 from lsgo.auto.rota import Rota
 from lsgo.auto.shared_turn import Outcome
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.numerics.steps import relay
 from lsgo.solvers.part import Ask, Work, ruggedness
-from lsgo.solvers.stepwise import relay
 from lsgo.terms.lane import Calls, Lane
 from lsgo.terms.pattern import Sparse
 from lsgo.terms.sweeps import sweeps

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from lsgo.constraints import quadratic
-from lsgo.constraints.linear import Linear
 from lsgo.constraints.polytope import move_towards, nearest
+from lsgo.numerics import quadratic_programme as quadratic
 from lsgo.problem import Box
+from lsgo.problem.linear import Linear
 
 
 def random_region(rng):

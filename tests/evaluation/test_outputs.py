@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import lsgo
+from lsgo.api.run import Run
 from lsgo.evaluation.backends import Objective, local_backend
 from lsgo.evaluation.evaluator import RunEnded
-from lsgo.evaluation.outputs import SUM, Output, Rule
 from lsgo.problem import as_box
-from lsgo.run import Run
+from lsgo.problem.outputs import SUM, Output, Rule
 from tests.helpers import Spy, plain_map
 
 BOX = as_box([(-1, 1)] * 3)

@@ -3,10 +3,10 @@ import pytest
 from scipy.optimize import rosen
 
 import lsgo
-from lsgo.evaluation.noise import Noise
 from lsgo.grouping.criteria import criterion3
 from lsgo.grouping.dbtg import dbtg
 from lsgo.grouping.probe import Probe
+from lsgo.numerics.noise import Noise
 from lsgo.solvers.lines import coordinate_lines
 from lsgo.solvers.tlpr import tlpr
 from tests.helpers import evaluator_for, groups_of

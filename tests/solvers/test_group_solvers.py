@@ -3,12 +3,12 @@ import pytest
 
 import lsgo
 from lsgo.benchmarks import general
+from lsgo.numerics.steps import drive
 from lsgo.solvers import axes, evolution
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.hessian import hessian_axes
 from lsgo.solvers.part import Part
 from lsgo.solvers.quasi_newton import apply_inverse_hessian
-from lsgo.solvers.stepwise import drive
 from tests.helpers import evaluator_for
 
 RNG = np.random.default_rng(0)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import lsgo
+from lsgo.numerics.steps import drive
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.part import Part
 from lsgo.solvers.sparse_newton import SparseHessian
-from lsgo.solvers.stepwise import drive
 from tests.helpers import evaluator_for
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lsgo.evaluation.noise import Noise
+from lsgo.numerics.noise import Noise
 from lsgo.solvers.lines import Lines
 from lsgo.solvers.polish import polish
 from lsgo.solvers.tlpr import short_search, tlpr

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsgo.evaluation.blocks import rows_that_fit
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.default.links import find_links, linked_share
 from lsgo.grouping.findings import Findings
@@ -12,6 +11,7 @@ from lsgo.grouping.four_point import Moves, beyond_noise
 from lsgo.grouping.probe import Probe
 from lsgo.grouping.tree import Node, descend, find_partners, linked_nodes
 from lsgo.kernels.compiled import Flags, Ints
+from lsgo.problem.blocks import rows_that_fit
 
 _TIGHT = 30  # evaluations per variable, below which a sample may show that all are linked
 _FEW = 30  # variables, for which the sample costs as much as the search

@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.noise import Noise, measure_noise
 from lsgo.evaluation.penalties import Penalties
 from lsgo.grouping.default.additive import find_components
 from lsgo.grouping.default.links import find_links
@@ -17,6 +15,8 @@ from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import Moves, beyond_noise
 from lsgo.grouping.probe import Probe, interior_probe, on_whole_numbers, perturbed
 from lsgo.kernels.compiled import Flags
+from lsgo.numerics.noise import Noise, measure_noise
+from lsgo.problem.decomposition import Decomposition
 
 
 class Structure(NamedTuple):

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from lsgo.evaluation.blocks import chunks, rows_that_fit
 from lsgo.grouping.four_point import Moves, beyond_noise, largest
 from lsgo.grouping.probe import Probe
 from lsgo.grouping.tree import Node
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.problem.blocks import chunks, rows_that_fit
 
 _MOST_PARTNERS = 24  # of a typical variable
 _TRIALS = 24

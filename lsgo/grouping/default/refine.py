@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsgo.evaluation.blocks import chunks, rows_that_fit
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.bounded import decide_additively, outsiders, settle
 from lsgo.grouping.criteria import LEAST_DELTA, optimum_test
@@ -13,6 +12,7 @@ from lsgo.grouping.four_point import Moves, beyond_noise
 from lsgo.grouping.probe import Probe
 from lsgo.grouping.tree import Node, descend, linked_nodes
 from lsgo.kernels.compiled import Flags, Ints
+from lsgo.problem.blocks import chunks, rows_that_fit
 from lsgo.solvers.lines import Optima, coordinate_lines
 from lsgo.solvers.tlpr import short_search, tlpr
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
-from lsgo.evaluation.blocks import chunks
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.kernels.compiled import Ints
 from lsgo.problem import as_count
+from lsgo.problem.blocks import chunks
+from lsgo.problem.decomposition import Decomposition
 
 
 def static(evaluator: Evaluator, rng: np.random.Generator, size: int = 100) -> Decomposition:

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.noise import Noise
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import Judge, gap, largest
 from lsgo.grouping.probe import finite_pair, measure_probe_noise
 from lsgo.kernels.compiled import EPS, Flags, Floats
+from lsgo.numerics.noise import Noise
+from lsgo.problem.decomposition import Decomposition
 
 
 class _NotFinite(Exception):

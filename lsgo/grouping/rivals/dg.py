@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.rivals.corner import Corner, from_corner, with_value
 from lsgo.problem import as_real
+from lsgo.problem.decomposition import Decomposition
 
 
 def dg(evaluator: Evaluator, rng: np.random.Generator, epsilon: float = 1e-3) -> Decomposition:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import gap, largest
 from lsgo.grouping.rivals.corner import Corner, from_corner, gamma
 from lsgo.grouping.rivals.pairs import all_pairs, refuse_large
 from lsgo.kernels.compiled import Floats
+from lsgo.problem.decomposition import Decomposition
 
 _LEAST_OPERATIONS = 16  # for small n, √n understates the roundings in even a simple f
 

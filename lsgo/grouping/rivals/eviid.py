@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import Moves
 from lsgo.grouping.rivals.corner import Corner, from_corner, sampled_threshold
 from lsgo.grouping.rivals.recursive import grow_groups
 from lsgo.problem import as_count, as_real
+from lsgo.problem.decomposition import Decomposition
 
 
 def eviid(

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
-from lsgo.evaluation.blocks import chunks, rows_that_fit
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.rivals.corner import NoiseFloor
@@ -15,6 +13,8 @@ from lsgo.grouping.tree import Node, Test
 from lsgo.kernels.compiled import Flags, Floats, Ints, hot_kernel, inline_kernel, kernel
 from lsgo.kernels.stream import Stream, coin, new_stream, random_bits
 from lsgo.problem import as_count
+from lsgo.problem.blocks import chunks, rows_that_fit
+from lsgo.problem.decomposition import Decomposition
 
 
 def fvis(evaluator: Evaluator, rng: np.random.Generator, trials: int = 10) -> Decomposition:

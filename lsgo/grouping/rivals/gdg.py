@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.rivals.corner import Corner, from_corner, sampled_threshold
 from lsgo.grouping.rivals.pairs import all_pairs, refuse_large
 from lsgo.problem import as_count, as_real
+from lsgo.problem.decomposition import Decomposition
 
 
 def gdg(

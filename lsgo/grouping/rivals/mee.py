@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.probe import finite_pair
 from lsgo.grouping.rivals.corner import NoiseFloor, gamma
 from lsgo.kernels.compiled import Floats
 from lsgo.problem import as_count, as_real
+from lsgo.problem.decomposition import Decomposition
 
 _LEAST_SAMPLES = 12  # fewer leave no grid of two by two cells
 

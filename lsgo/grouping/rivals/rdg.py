@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import moved_points
@@ -14,6 +13,7 @@ from lsgo.grouping.rivals.recursive import grow_groups
 from lsgo.grouping.tree import Node, Test
 from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.problem import as_count, as_real
+from lsgo.problem.decomposition import Decomposition
 
 
 def rdg(

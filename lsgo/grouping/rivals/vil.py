@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lsgo.decomposition import Decomposition
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.rivals.corner import NoiseFloor
 from lsgo.kernels.compiled import Floats, hot_kernel
 from lsgo.problem import as_count
+from lsgo.problem.decomposition import Decomposition
 
 _BUDGET_SHARE = 0.6
 

@@ -1,0 +1,288 @@
+"""`minimize` and `decompose`: they compose the stages, and little else."""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from lsgo import decc
+from lsgo.api.run import UNLIMITED, Run
+from lsgo.auto import adaptive
+from lsgo.constraints.method import Plan, solve_constrained
+from lsgo.constraints.polytope import refuse_if_empty
+from lsgo.constraints.space import Space
+from lsgo.files import PathLike
+from lsgo.grouping.stage import Grouper, Stage, after_grouping, digest, grouping_stage, label_of, undivided
+from lsgo.problem import as_options, as_real, choose
+from lsgo.problem.constraints import as_constraints
+from lsgo.problem.decomposition import Decomposition
+from lsgo.problem.outputs import SUM, Output
+from lsgo.problem.posing import as_variables
+from lsgo.problem.ranking import ranking_rule
+from lsgo.terms.default import terms_method
+from lsgo.terms.grouping import group_terms
+
+Grouping = str | Decomposition | Iterable[Iterable[int]] | Callable[..., Any]
+Catchable = type[Exception] | tuple[type[Exception], ...]
+
+
+class _Optimiser(NamedTuple):
+    solve: Callable[..., None]  # (evaluator, grouper, rng, **options)
+    on_groups: Callable[..., None]  # (evaluator, decomposition, rng, **options)
+    check_options: Callable[..., Any]
+    grouping: str  # if the user names none
+
+
+_OPTIMISERS = {
+    "auto": _Optimiser(adaptive.default_method, adaptive.adaptive, adaptive.check_options, "auto"),
+    "decc": _Optimiser(functools.partial(after_grouping, decc.decc), decc.decc, decc.check_options, "svg"),
+}
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any = None,
+    *,
+    args: tuple[Any, ...] = (),
+    x0: Any = None,
+    maxfev: float | None = None,
+    target: float | None = None,
+    method: str | Callable[..., Any] = "auto",
+    grouping: Grouping | None = None,
+    rng: int | np.random.Generator | None = None,
+    vectorized: bool = False,
+    workers: Any = 1,
+    callback: Callable[..., Any] | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+    maxtime: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    grouping_options: Mapping[str, Any] | None = None,
+    call_timeout: float | None = None,
+    catch: Catchable = (),
+    seed: int | np.random.Generator | None = None,
+    integrality: Any = None,
+    log: Any = None,
+    tol: float | None = None,
+    atol: float | None = None,
+    terms: bool = False,
+    constraints: Any = (),
+    feasibility_tol: float = 1e-6,
+) -> OptimizeResult:
+    """Minimise a function of many variables, without a gradient.
+
+    >>> result = minimize(lambda x: ((x - 1) ** 2).sum(), [(-5, 5)] * 1000, maxfev=10_000, rng=1)
+    >>> bool(result.fun < 1e-8)
+    True
+
+    Args:
+        fun: `fun(x, *args)` returns one real number. NaN or an infinity marks a failed point.
+        bounds: a (lower, upper) pair per variable, a `scipy.optimize.Bounds`, a dict of pairs by name, or a
+            DataFrame. Equal bounds fix a variable. With an `x0`, any or all may be None or infinite.
+        args: further arguments of `fun`.
+        x0: a starting point. It is evaluated first.
+        maxfev: the budget of evaluations, grouping included. By default 3000·n.
+        target: stop once a value is this low.
+        method: "auto", "decc" for the paper's round-robin SaNSDE, or a function
+            `(evaluator, decomposition, rng)`.
+        grouping: a name known to `decompose`, a `Decomposition`, a list of index lists, or a function
+            `(evaluator, rng)` that returns either. By default "svg" with "decc", and otherwise "auto".
+        rng: a seed or a `numpy.random.Generator`.
+        vectorized: `fun` takes shape (n, S) and returns S values.
+        workers: a number of processes (-1 for all cores), a map-like callable, an executor or a Dask client.
+        callback: gets `x`, `fun`, `nfev` and `stage` after each block of evaluations. It stops the run by
+            returning True or raising StopIteration. One that needs two arguments gets `(x, convergence)`.
+        progress: whether to show a bar. By default, in a terminal or a notebook.
+        checkpoint: a file that keeps the run. The same call again resumes it.
+        maxtime: a limit in seconds on this call.
+        options: parameters of `method`.
+        grouping_options: parameters of `grouping`.
+        call_timeout: seconds after which a call is ended, with every process that it started, and its point
+            counts as failed.
+        catch: the exceptions that only mark a failed point.
+        seed: another name for `rng`.
+        integrality: the variables that take whole numbers: a mask, one bool for all, or a list of names.
+        log: the variables that are searched on a log scale, given in the same way.
+        tol, atol: the relative and the absolute fall in value that count as gain. A run ends once nothing
+            gains if either is given, or if none of `maxfev`, `maxtime` and `target` is.
+        terms: `fun` returns a vector, and its sum is minimised. With `vectorized`, it returns shape (m, S).
+            The default method then finds which term reads which variable, and uses that.
+        constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts, or "returned" if `fun`
+            returns `(value, g)` with g ≤ 0 where feasible; or a list of these.
+        feasibility_tol: by how much a feasible point may violate a constraint.
+
+    Returns:
+        `x`, `fun`, `names`, `nfev`, `nfail`, `success`, `message`, `decomposition`, and `history`, whose
+        rows are (evaluations, best value). An exception from `fun`, Ctrl-C or SIGTERM carries the same as
+        `.lsgo_result`. Under constraints it also has `maxcv` and `constr`, the violations at `x`.
+    """
+    variables = as_variables(bounds, x0, integrality, log)
+    box = variables.box
+    limits = as_constraints(constraints, box.lower.size, feasibility_tol)
+    optimiser, options = _optimiser(method, options)
+    grouping = optimiser.grouping if grouping is None else grouping
+    uses_pattern = terms and not limits
+    if method == "auto" and _for_terms(grouping, uses_pattern) is group_terms:
+        optimiser = optimiser._replace(solve=terms_method)
+    else:
+        grouping = _for_terms(grouping, uses_pattern)
+    grouping = variables.inward(grouping) if isinstance(grouping, Decomposition) else grouping
+    gain = _gain(tol, atol, has_limit=any(each is not None for each in (maxfev, maxtime, target)))
+    group, description = grouping_stage(
+        "grouping", grouping, "grouping_options", grouping_options, box.lower.size
+    )
+    run = Run(
+        fun,
+        variables,
+        args=args,
+        maxfev=3000 * box.lower.size if maxfev is None else maxfev,
+        maxtime=maxtime,
+        target=target,
+        rng=rng,
+        vectorized=vectorized,
+        workers=workers,
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+        call_timeout=call_timeout,
+        catch=catch,
+        seed=seed,
+        output=limits.output(bool(terms)) if limits else Output(vector=bool(terms)),
+        rule=ranking_rule(limits, variables) if limits else SUM if terms else None,
+    )
+    if limits:
+        refuse_if_empty(limits, variables)
+
+    def stages(generator: np.random.Generator) -> None:
+        evaluator = run.evaluator
+        evaluator.trusted, evaluator.gain = not callable(method), gain
+        report = functools.partial(setattr, run, "decomposition")
+        if limits:
+            search = functools.partial(optimiser.on_groups, **options)
+            plan = Plan(
+                search, group, report, method == "auto", isinstance(grouping, str) and grouping == "auto"
+            )
+            solve_constrained(Space(evaluator, limits, variables), plan, generator)
+            return
+        if evaluator.x0 is not None or not box.free.size:
+            evaluator.value(evaluator.best_x.copy())
+        grouper = Grouper(
+            find=functools.partial(_decompose, run, group, generator),
+            report=report,
+            is_automatic=isinstance(grouping, str) and grouping == "auto" and not run.inherited,
+        )
+        optimiser.solve(evaluator, grouper, generator, **options)
+
+    run.execute(
+        stages,
+        {"call": "minimize", "method": f"{label_of(method)} {digest(options)}", "grouping": description},
+    )
+    if run.decomposition is None:
+        run.decomposition = undivided(run.evaluator, label_of(grouping))
+    return run.result()
+
+
+def decompose(
+    fun: Callable[..., Any],
+    bounds: Any = None,
+    *,
+    method: str | Callable[..., Any] = "auto",
+    args: tuple[Any, ...] = (),
+    maxfev: float | None = None,
+    rng: int | np.random.Generator | None = None,
+    vectorized: bool = False,
+    workers: Any = 1,
+    callback: Callable[..., Any] | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+    maxtime: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    x0: Any = None,
+    call_timeout: float | None = None,
+    catch: Catchable = (),
+    seed: int | np.random.Generator | None = None,
+    integrality: Any = None,
+    log: Any = None,
+    terms: bool = False,
+) -> Decomposition:
+    """Find out which variables interact.
+
+    >>> decompose(lambda x: (x[0] - x[2]) ** 2 + x[1] ** 2, [(-5, 5)] * 3, rng=1).groups
+    (array([0, 2]),)
+
+    Args:
+        method: "auto", "svg", "dg", "dg2", "gdg", "fii", "rdg", "rdg2", "rdg3", "eviid", "vil", "fvis",
+            "static", "random", or a function `(evaluator, rng)` that returns groups.
+        maxfev: a budget. By default there is none. If it ends first, the result has `complete=False`.
+        options: parameters of `method`.
+        x0: a point where `fun` is finite, for an objective that fails on most of the box.
+        terms: `fun` returns a vector of terms or residuals. "auto" then finds which of them reads which
+            variable, and gives that as `pattern`. Other methods see the sum.
+
+    The other arguments are those of `minimize`.
+    """
+    variables = as_variables(bounds, x0, integrality, log)
+    box = variables.box
+    method = _for_terms(method, terms)
+    group, description = grouping_stage("method", method, "options", options, box.lower.size)
+    run = Run(
+        fun,
+        variables,
+        args=args,
+        maxfev=UNLIMITED if maxfev is None else maxfev,
+        maxtime=maxtime,
+        target=None,
+        rng=rng,
+        vectorized=vectorized,
+        workers=workers,
+        callback=callback,
+        progress=progress,
+        checkpoint=checkpoint,
+        call_timeout=call_timeout,
+        catch=catch,
+        seed=seed,
+        output=Output(vector=bool(terms)),
+        rule=SUM if terms else None,
+    )
+    run.execute(functools.partial(_decompose, run, group), {"call": "decompose", "method": description})
+    if run.evaluator.nfev and not run.evaluator.has_succeeded:
+        raise ValueError(run.result().message)
+    assert run.decomposition is not None
+    return variables.outward(run.decomposition)
+
+
+def _for_terms(grouping: Any, terms: bool) -> Any:
+    return group_terms if terms and isinstance(grouping, str) and grouping == "auto" else grouping
+
+
+def _gain(tol: Any, atol: Any, has_limit: bool) -> tuple[float | None, float | None] | None:
+    """What counts as gain, if the run is to end for want of it. A budget alone is spent in full."""
+    if has_limit and tol is None and atol is None:
+        return None
+    return None if tol is None else as_real("tol", tol, 0), None if atol is None else as_real("atol", atol, 0)
+
+
+def _optimiser(method: Any, options: Any) -> tuple[_Optimiser, dict[str, Any]]:
+    if callable(method):
+        own = _Optimiser(functools.partial(after_grouping, method), method, method, "auto")
+        return own, as_options("options", options, method)
+    optimiser = choose("method", method, _OPTIMISERS)
+    options = as_options("options", options, optimiser.check_options)
+    optimiser.check_options(**options)
+    return optimiser, options
+
+
+def _decompose(run: Run, group: Stage, generator: np.random.Generator) -> Decomposition:
+    evaluator = run.evaluator
+    evaluator.stage = "grouping"
+    found = run.inherited
+    if not evaluator.free_count:
+        if not evaluator.nfev:
+            evaluator.value(evaluator.box.lower)
+        found = Decomposition.from_groups([], evaluator.everything.size, method="fixed", nfev=1)
+    elif found is None or not (found.complete or evaluator.remaining <= 0):
+        found = group(evaluator, generator)
+    run.decomposition = found
+    return found

@@ -1,0 +1,278 @@
+"""One run: the evaluator with its workers, checkpoint and progress bar, and the result that comes of it."""
+
+import logging
+import math
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from lsgo.evaluation import interrupts
+from lsgo.evaluation.backends import FAR_OFF, Backend, Objective, interruptible
+from lsgo.evaluation.callback import as_listener, asks_to_stop
+from lsgo.evaluation.checkpoint.checkpoint import Checkpoint, Diverged
+from lsgo.evaluation.evaluator import Ending, Evaluator, RunEnded
+from lsgo.evaluation.failures import add_note, as_catch
+from lsgo.evaluation.memory import Memory
+from lsgo.evaluation.parallel.ask_tell import AskTell
+from lsgo.evaluation.parallel.workers import open_backend
+from lsgo.evaluation.progress import progress_bar, wants_bar
+from lsgo.files import PathLike, as_path
+from lsgo.problem import Box, as_count, as_real, as_seed, as_start
+from lsgo.problem.decomposition import Decomposition
+from lsgo.problem.fingerprint import fingerprint
+from lsgo.problem.outputs import SCALAR, Output, Rule
+from lsgo.problem.variables import Variables
+
+UNLIMITED = 2**62
+
+
+class Run:
+    """Checks the arguments that `minimize` and `decompose` share, before anything is evaluated.
+
+    `box` is the variables, which hold their x0, or a `Box` that the stages take as it is, with `x0`.
+
+    Attributes:
+        variables: the change of coordinates. The stages see inner ones; `fun` and the result, outer.
+        decomposition: the latest one. The stages set it.
+        inherited: the one in a checkpoint that could not be replayed.
+    """
+
+    evaluator: Evaluator
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        box: Variables | Box,
+        *,
+        args: Any,
+        maxfev: Any,
+        maxtime: Any,
+        target: Any,
+        rng: Any,
+        vectorized: bool,
+        workers: Any,
+        callback: Callable[..., Any] | None,
+        progress: bool | None,
+        checkpoint: PathLike | None,
+        x0: Any = None,
+        call_timeout: Any = None,
+        catch: Any = (),
+        seed: Any = None,
+        output: Output = SCALAR,
+        rule: Rule | None = None,
+    ) -> None:
+        if not callable(fun):
+            raise TypeError(f"fun must be a function of a point, not {fun!r:.60}")
+        if seed is not None and rng is not None:
+            raise TypeError("seed is another name for rng: pass only one of them")
+        rng = rng if seed is None else seed
+        variables = self.variables = (
+            box if isinstance(box, Variables) else Variables.unchanged(box, as_start(x0, box))
+        )
+        if hasattr(fun, "for_variables"):  # a program, whose template names them
+            if vectorized:
+                raise ValueError(
+                    "vectorized=True does not go with a Command, which takes one point: leave it out"
+                )
+            integer = variables.integer if variables.integer.any() else None
+            fun = fun.for_variables(variables.lower.size, variables.names, integer)
+        args = tuple(args) if isinstance(args, tuple | list) else (args,)
+        self._objective, self._rule = Objective(fun, args, bool(vectorized), output, as_catch(catch)), rule
+        self._call_timeout = math.inf if call_timeout is None else as_real("call_timeout", call_timeout)
+        if self._call_timeout <= 0:
+            raise ValueError(
+                f"call_timeout must be a number of seconds above 0, or None, not {call_timeout!r}"
+            )
+        self._box, self._maxfev = variables.box, as_count("maxfev", maxfev)
+        self._maxtime = math.inf if maxtime is None else as_real("maxtime", maxtime, 0)
+        self._target = -math.inf if target is None else as_real("target", target)
+        self._seed, self._seeded = as_seed(rng), rng is not None
+        self._workers, self._progress = workers, progress
+        self._listener = None if callback is None else as_listener(callback)
+        self._path = None if checkpoint is None else as_path("checkpoint", checkpoint)
+        self._checkpoint: Checkpoint | None = None
+        self._decomposition: Decomposition | None = None
+        self.inherited: Decomposition | None = None
+
+    @property
+    def decomposition(self) -> Decomposition | None:
+        return self._decomposition
+
+    @decomposition.setter
+    def decomposition(self, found: Decomposition | None) -> None:
+        self._decomposition = found
+        if self._checkpoint:
+            self._checkpoint.decomposition = found
+
+    def execute(self, stages: Callable[[np.random.Generator], Any], settings: dict[str, Any]) -> None:
+        """Run the stages to their end, or to the run's. An exception leaves with the result so far."""
+        try:
+            with interrupts.handling_signals():
+                self._execute(stages, settings)
+        except BaseException as error:
+            if hasattr(self, "evaluator"):
+                self._attach_result(error)
+            raise
+
+    @interrupts.sheltered
+    def _execute(self, stages: Callable[[np.random.Generator], Any], settings: dict[str, Any]) -> None:
+        deadline, has_bar = time.monotonic() + self._maxtime, wants_bar(self._progress)
+        if has_bar or self._path:
+            deadline = min(deadline, FAR_OFF)
+        with ExitStack() as stack:
+            backend = stack.enter_context(
+                open_backend(self._objective, self._workers, deadline, self._call_timeout)
+            )
+            variables = self.variables
+            if variables.is_changed:
+                backend = _in_outer_coordinates(backend, variables)
+            if isinstance(self._workers, AskTell):
+                self._workers.run = self
+            if self._path is not None:
+                self._checkpoint = stack.enter_context(closing(self._open_checkpoint(backend, settings)))
+            evaluator = self.evaluator = Evaluator(
+                backend,
+                self._box,
+                self._maxfev,
+                x0=variables.start,
+                target=self._target,
+                deadline=deadline,
+                checkpoint=self._checkpoint,
+                rule=self._rule,
+                memory=Memory(variables.stepped, variables.outer_block) if variables.integer.any() else None,
+            )
+            if self._listener:
+                evaluator.should_stop = self._callback_stops
+            if has_bar:
+                total = None if self._maxfev == UNLIMITED else self._maxfev
+                stack.enter_context(progress_bar(evaluator, total))
+            stack.callback(self.save)
+            try:
+                with np.errstate(all="ignore"):  # the algorithms do arithmetic on inf by design
+                    self._replay_and_continue(stages)
+            except BaseException as error:
+                # After an error the result is that of one worker, unless a later call did better.
+                evaluator.count_stranded(only_if_better=isinstance(error, Exception))
+                raise
+            if not evaluator.has_succeeded:
+                evaluator.fair_try.give_up(evaluator.nfev)
+
+    @property
+    def is_resumed(self) -> bool:
+        return bool(self._checkpoint and self._checkpoint.is_resumed)
+
+    def save(self) -> None:
+        if self._checkpoint:
+            self._checkpoint.save(self.evaluator.standing, self.evaluator.details, tries=4)
+
+    def _open_checkpoint(self, backend: Backend, settings: dict[str, Any]) -> Checkpoint:
+        assert self._path is not None
+        variables, witness = self.variables, None if isinstance(self._workers, AskTell) else backend
+        settings = settings | {"x0": fingerprint(variables.x0), "rng": self._seed if self._seeded else None}
+        if variables.is_changed:
+            described = variables.lower, variables.upper, variables.log, variables.integer
+            settings["bounds, log or integrality"] = fingerprint(described)
+        if self._rule:
+            settings["output"] = self._rule.name
+        checkpoint = Checkpoint(self._path, witness, self._box, settings, self._seed, self._maxfev)
+        if checkpoint.witness_calls:
+            logging.getLogger("lsgo").info(_witness_note(checkpoint.witness_calls))
+        return checkpoint
+
+    def _replay_and_continue(self, stages: Callable[[np.random.Generator], Any]) -> None:
+        checkpoint, evaluator = self._checkpoint, self.evaluator
+        stored = checkpoint.decomposition if checkpoint else None
+        if checkpoint and checkpoint.origin.nfev:
+            evaluator.restore(checkpoint.origin, checkpoint.origin_details)
+            evaluator.x0, self.inherited = checkpoint.origin.x, checkpoint.inherited
+            self.decomposition = self.inherited
+        try:
+            with suppress(RunEnded):
+                interruptible(stages, np.random.default_rng(checkpoint.seed if checkpoint else self._seed))
+            if checkpoint and evaluator.ending is None and evaluator.nfev < checkpoint.nfev:
+                raise Diverged
+        except Diverged:
+            assert checkpoint is not None
+            warnings.warn(
+                f"checkpoint {checkpoint.path} cannot be replayed exactly, as happens after a change of "
+                "lsgo's version or of the processor: the run goes on from its best point and decomposition",
+                stacklevel=5,
+            )
+            checkpoint.abandon_log(stored)
+            self._replay_and_continue(stages)
+
+    def _attach_result(self, error: BaseException) -> None:
+        if self.evaluator.has_succeeded:
+            result = self.result()
+            result.update(success=False, message=f"Interrupted by {type(error).__name__}.")
+            with suppress(AttributeError):  # an exception may be frozen
+                error.lsgo_result = result  # type: ignore[attr-defined]
+            add_note(
+                error,
+                f"lsgo: the best value in {result.nfev} evaluations was {result.fun}. "
+                "Its point is this exception's .lsgo_result.x",
+            )
+
+    def _callback_stops(self) -> bool:
+        assert self._listener is not None
+        evaluator = self.evaluator
+        standing = OptimizeResult(
+            x=self.variables.outer(evaluator.best_x.copy()),
+            fun=evaluator.best_value,
+            nfev=evaluator.nfev,
+            stage=evaluator.stage,
+        )
+        return asks_to_stop(self._listener, standing, evaluator.nfev / self._maxfev)
+
+    def result(self) -> OptimizeResult:
+        evaluator = self.evaluator
+        nfev, x, history = evaluator.standing
+        value, ending = evaluator.best_value, evaluator.ending or Ending.CONVERGED
+        if not len(history) or history[-1, 0] < nfev:
+            history = np.vstack([history, [nfev, value]])
+        if evaluator.recommended is not None:
+            x, value = evaluator.recommended[0].copy(), float(evaluator.recommended[1])
+        missed = self._target > -math.inf and value > self._target
+        success, message = ending is not Ending.CALLBACK and not missed, ending.value
+        if missed:
+            message += " The target was not reached."
+        if not evaluator.has_succeeded:
+            value, success = evaluator.first_value, False
+            message = f"fun was NaN or infinite at all {nfev} points tried: "
+            message += "check it, or pass an x0 where it is finite."
+        elif self._rule and evaluator.best_violation > 0:
+            value, success = float(self._rule.value(evaluator.best_vector[None], evaluator.sizes)[0]), False
+            message += " No point was feasible."
+        if nwitness := self._checkpoint.witness_calls if self._checkpoint else 0:
+            message += f" {_witness_note(nwitness)}"
+        error = evaluator.first_error
+        result = OptimizeResult(
+            x=self.variables.outer(x),
+            names=self.variables.names,
+            fun=value,
+            nfev=nfev,
+            nfail=evaluator.nfail,
+            first_error=None if error is None else f"{type(error).__name__}: {error}",
+            nwitness=nwitness,
+            success=success,
+            message=message,
+            decomposition=self.decomposition and self.variables.outward(self.decomposition),
+            history=history.copy(),
+        )
+        if self._rule and self._rule.describe:
+            self._rule.describe(result, evaluator.best_vector, evaluator.sizes)
+        return result
+
+
+def _in_outer_coordinates(backend: Backend, variables: Variables) -> Backend:
+    return lambda context, indices, block: backend(*variables.outer_block(context, indices, block))
+
+
+def _witness_note(calls: int) -> str:
+    count = f"{calls} witness call{'s' * (calls > 1)}"
+    return f"{count}, outside nfev, checked that the checkpoint is of this objective."

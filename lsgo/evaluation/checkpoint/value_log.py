@@ -1,0 +1,115 @@
+"""A checkpoint's values: each under the number of its evaluation, with a hash of its point."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lsgo.evaluation.checkpoint.journal import Record
+from lsgo.kernels.compiled import Floats, Ints, hot_kernel
+from lsgo.problem.blocks import index_row, stretches
+from lsgo.problem.outputs import Piece, Sizes
+
+Marks = NDArray[np.uint32]
+
+
+class Diverged(BaseException):
+    """The algorithm asked for a point other than the one in the log."""
+
+
+class Entry(NamedTuple):
+    """The answers to consecutive evaluations, from number `first` on."""
+
+    first: int
+    marks: Marks
+    values: Floats
+    sizes: Sizes
+
+
+def as_records(entries: list[Entry]) -> Iterator[Record]:
+    """Of a vector, only the numbers that differ from those of the one before are stored."""
+    for sizes, group in itertools.groupby(sorted(entries, key=_sizes_of), _sizes_of):
+        firsts, marks, values, _ = zip(*sorted(group, key=lambda entry: entry.first), strict=True)
+        counts, table = np.array([len(each) for each in marks]), np.concatenate(values)
+        numbers = _numbers(np.column_stack([firsts, counts]))
+        runs = np.array([(numbers[run.start], run.stop - run.start) for run in stretches(numbers)], np.int64)
+        record = {"kind": "values", "sizes": sizes, "runs": runs, "marks": np.concatenate(marks)}
+        if sizes:
+            bits, changed = table.view(np.uint64), np.ones(table.shape, bool)
+            np.not_equal(bits[1:], bits[:-1], out=changed[1:])
+            record["changed"], table = np.packbits(changed), table[changed]
+        yield record | {"values": table}
+
+
+def _sizes_of(entry: Entry) -> Sizes:
+    return entry.sizes
+
+
+def _numbers(runs: Ints) -> Ints:
+    firsts, counts = runs.T
+    return np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+
+def _table(record: Record) -> tuple[Floats, Sizes]:
+    if not (sizes := tuple(record["sizes"])):
+        return record["values"], sizes
+    shape = len(record["marks"]), sum(sizes)
+    changed = np.unpackbits(record["changed"], count=shape[0] * shape[1]).reshape(shape)
+    latest = np.maximum.accumulate(np.cumsum(changed, dtype=np.int64).reshape(shape) * changed, axis=0)
+    return record["values"][latest - 1], sizes
+
+
+class StoredValues:
+    """Finds the values that were in the file when it was opened. They stay on disk until they are needed.
+
+    Attributes:
+        end: one more than the highest number of an evaluation.
+    """
+
+    def __init__(self, heads: list[tuple[Ints, Marks]], read: Callable[[int], Record]) -> None:
+        """`heads` has the runs and the marks of each record, and `read` gives a record by its position."""
+        numbers = np.concatenate([np.empty(0, np.int64), *(_numbers(runs) for runs, _ in heads)])
+        self._numbers, from_the_end = np.unique(numbers[::-1], return_index=True)
+        self._positions = numbers.size - 1 - from_the_end  # of two entries, the later one holds
+        self._marks = np.concatenate([np.empty(0, np.uint32), *(marks for _, marks in heads)])
+        self._starts = np.cumsum([0, *(len(marks) for _, marks in heads)])
+        self._table = functools.lru_cache(maxsize=2)(lambda number: _table(read(number)))
+        self.end = int(self._numbers[-1]) + 1 if heads else 0
+
+    def replay(self, first: int, marks: Marks) -> list[Piece]:
+        """What is stored of the evaluations from number `first` on, whose points have these marks."""
+        low, high = np.searchsorted(self._numbers, [first, first + len(marks)])
+        rows, positions = self._numbers[low:high] - first, self._positions[low:high]
+        if not np.array_equal(self._marks[positions], marks[rows]):
+            raise Diverged
+        records = np.searchsorted(self._starts, positions, "right") - 1
+        breaks = np.flatnonzero((np.diff(rows) != 1) | (np.diff(records) != 0)) + 1
+        parts = [part for part in np.split(np.arange(rows.size), breaks) if part.size]
+        pieces = []
+        for part in sorted(parts, key=lambda part: records[part[0]]):  # so that each is read once
+            table, sizes = self._table(int(number := records[part[0]]))
+            pieces.append(Piece(int(rows[part[0]]), table[positions[part] - self._starts[number]], sizes))
+        return pieces
+
+
+def marks_of(context: Floats, indices: Ints, block: Floats) -> Marks:
+    """A hash of each candidate, to notice a replay that leaves the logged path."""
+    marks = np.empty(len(block), np.uint32)
+    _hash_rows(context.view(np.uint64), indices, block.view(np.uint64), marks)
+    return marks
+
+
+@hot_kernel
+def _hash_rows(context: NDArray[np.uint64], indices: Ints, block: NDArray[np.uint64], marks: Marks) -> None:
+    odd, half = np.uint64(0x9E3779B97F4A7C15), np.uint64(32)
+    common = np.uint64(0)
+    for i in range(context.size):
+        common += (context[i] ^ (context[i] >> half)) * np.uint64(2 * i + 1)
+    for row in range(block.shape[0]):
+        columns, total = indices[index_row(indices, row)], common * odd
+        for j in range(columns.size):
+            total += (block[row, j] ^ (block[row, j] >> half) ^ odd) * np.uint64(2 * columns[j] + 1)
+        marks[row] = (total * odd) >> half

@@ -1,0 +1,1 @@
+"""Numerical building blocks that several solvers share, each in one place."""

@@ -1,0 +1,1 @@
+"""How well residuals and terms are solved."""

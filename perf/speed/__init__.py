@@ -1,0 +1,1 @@
+"""How fast lsgo is. Each figure is a ratio within one run."""

@@ -1,0 +1,126 @@
+"""What workers gain and what a checkpoint costs. Each part takes under a minute, and needs a quiet machine.
+
+python -m perf.speed.simulator [processes] [compiled] [equal] [lognormal] [checkpoint]
+"""
+
+import heapq
+import sys
+import tempfile
+import time
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+import lsgo
+from lsgo.kernels.compiled import Floats
+from perf.speed.timing import hardware, per_call, seconds, verdict
+
+F12 = lsgo.benchmarks.general(12)
+
+
+def busy(x: Floats, duration: float) -> float:
+    """Spends this much processor time, so that a worker without a core of its own gains nothing."""
+    done = time.thread_time() + duration
+    value = F12(x)
+    while time.thread_time() < done:
+        pass
+    return value
+
+
+@numba.njit
+def laborious(x: Floats, rounds: int) -> float:
+    waste = 0.0
+    for _ in range(rounds):
+        waste = np.sin(waste + x[0])
+    return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2) + 1e-300 * waste
+
+
+def run(fun: Any, maxfev: int, *args: Any, bounds: Any = F12.bounds, **keywords: Any) -> Any:
+    return lsgo.minimize(fun, bounds, args=args, maxfev=maxfev, rng=0, progress=False, **keywords)
+
+
+def processes(maxfev: int = 6000) -> None:
+    took = seconds(lambda: run(busy, maxfev, 0.01, workers=2), 1)
+    # One worker would need at least the sum of the calls.
+    verdict("10 ms a call: 1 worker / 2 workers", 0.01 * maxfev / took, least=1.8)
+
+
+def compiled(maxfev: int = 40_000) -> None:
+    points, bounds = np.random.default_rng(0).uniform(-5, 5, (200, 100)), [(-5, 5)] * 100
+    rounds = int(1000 * 50e-6 / per_call(lambda x: laborious(x, 1000), points))
+    f17 = lsgo.benchmarks.general(17)
+    for label, work, least in (
+        (
+            "@njit, 50 µs a call",
+            lambda count: run(laborious, maxfev, rounds, bounds=bounds, workers=count),
+            1.6,
+        ),
+        ("the paper's f17", lambda count: run(f17, 500_000, bounds=f17.bounds, workers=count), 0.9),
+    ):
+        assert work(1).fun == work(2).fun
+        one, two = (seconds(lambda count=count, work=work: work(count), 2) for count in (1, 2))
+        verdict(f"{label}: 1 worker / 2 workers", one / two, least=least)
+
+
+def _threads_gain(f: Any, sigma: float, maxfev: int, mean: float = 0.02) -> float:
+    slept = []
+
+    def asleep(x: Floats) -> float:
+        began = time.perf_counter()
+        time.sleep(mean * np.random.default_rng(zlib.crc32(x)).lognormal(-(sigma**2) / 2, sigma))
+        slept.append(time.perf_counter() - began)
+        return f(x)
+
+    with ThreadPoolExecutor(32) as threads:
+        took = seconds(lambda: run(asleep, maxfev, bounds=f.bounds, workers=threads), 1)
+    return sum(slept) / took
+
+
+def _gain_on_paper(sigma: float, maxfev: int = 3_000_000) -> float:
+    """For a whole run, too long to sit through: its blocks, with each row given to the first free worker."""
+    counts, times = [0], np.random.default_rng(0).lognormal(0, sigma, maxfev)
+    run(F12, maxfev, callback=lambda result: counts.append(result.nfev))
+    took = 0.0
+    for block in np.split(times, counts[1:]):
+        free_at = [0.0] * 32
+        for duration in block.tolist():
+            heapq.heapreplace(free_at, free_at[0] + duration)
+        took += max(free_at)
+    return times.sum() / took
+
+
+def equal() -> None:
+    verdict(
+        "20 ms asleep, f12's first 40,000: 1 worker / 32 threads", _threads_gain(F12, 0, 40_000), least=20
+    )
+    verdict("the same for 3e6, from the blocks' sizes", _gain_on_paper(0), least=20)
+
+
+def lognormal() -> None:
+    gain = _threads_gain(F12, 1, 30_000)
+    verdict("lognormal times (σ = 1, mean 20 ms), f12's first 30,000: 1 worker / 32 threads", gain, least=20)
+    verdict("the same for 3e6, from the blocks' sizes", _gain_on_paper(1), least=20)
+    small = lsgo.benchmarks.general(12, n=100, m=10)
+    print(f"the same at n = 100, for 10,000: {_threads_gain(small, 1, 10_000):.3g}")
+
+
+def checkpoint() -> None:
+    def with_checkpoint() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            run(busy, 50_000, 1e-4, checkpoint=Path(folder, "run.ckpt"))
+
+    added = seconds(with_checkpoint, 2) / seconds(lambda: run(busy, 50_000, 1e-4), 2) - 1
+    verdict("100 µs a call: percent added by a checkpoint", 100 * added, most=5)
+
+
+PARTS = {part.__name__: part for part in (processes, compiled, equal, lognormal, checkpoint)}
+
+if __name__ == "__main__":
+    print(hardware())
+    run(F12, 100_000)  # compiles
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
