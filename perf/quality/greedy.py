@@ -1,4 +1,7 @@
-"""DECC-SVG with the greedy SaNSDE, where the specified one is behind the paper: python -m perf.quality.greedy"""
+"""DECC-SVG with the greedy SaNSDE, where the specified one is behind the paper.
+
+python -m perf.quality.greedy
+"""
 
 import numpy as np
 
