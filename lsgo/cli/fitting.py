@@ -7,12 +7,14 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from lsgo.api.least_squares import least_squares
-from lsgo.cli.bounds_file import Variables
+from lsgo.problem.tables.variables import VariableTable
 
 _POSING = ("bounds", "x0", "integrality", "log", "terms")
 
 
-def fit(function: Any, variables: Variables, arguments: Namespace, shared: dict[str, Any]) -> OptimizeResult:
+def fit(
+    function: Any, variables: VariableTable, arguments: Namespace, shared: dict[str, Any]
+) -> OptimizeResult:
     """Without a start, the fit begins at the centre of the box."""
     if np.any(variables.integer) or np.any(variables.log):
         raise ValueError(

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from lsgo import benchmarks
-from lsgo.cli.bounds_file import Variables, read_variables
 from lsgo.cli.loading import load_function, names_own_function
-from lsgo.cli.point_file import read_point
 from lsgo.evaluation.command.command import Command
+from lsgo.problem.tables.point import read_point
+from lsgo.problem.tables.variables import VariableTable, read_variables
 
 
 def paper_size(arguments: Namespace) -> int:
     return 1000 if arguments.n is None else arguments.n
 
 
-def pose(arguments: Namespace) -> tuple[Any, Variables]:
+def pose(arguments: Namespace) -> tuple[Any, VariableTable]:
     function = _function(arguments)
     variables = variables_of(arguments, function)
     if arguments.x0:
@@ -42,11 +42,11 @@ def _function(arguments: Namespace) -> Any:
     return function
 
 
-def variables_of(arguments: Namespace, function: Any) -> Variables:
+def variables_of(arguments: Namespace, function: Any) -> VariableTable:
     given, x0 = arguments.bounds, getattr(arguments, "x0", None)
     if given is None:
         if hasattr(function, "bounds"):
-            return Variables(function.bounds)
+            return VariableTable(function.bounds)
         raise ValueError("your own function needs --bounds: a CSV file, or LOWER UPPER together with -n")
     if len(given) == 1:
         if not Path(given[0]).exists():
@@ -65,4 +65,6 @@ def variables_of(arguments: Namespace, function: Any) -> Variables:
         raise ValueError(f"--bounds {' '.join(given)} is reversed: put the lower bound first")
     if arguments.n is None and x0 is None:
         raise ValueError("--bounds LOWER UPPER needs -n, the number of variables")
-    return Variables(np.tile([lower, upper], (arguments.n or len(read_point(arguments.x0, None, None)), 1)))
+    return VariableTable(
+        np.tile([lower, upper], (arguments.n or len(read_point(arguments.x0, None, None)), 1))
+    )

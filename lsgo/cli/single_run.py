@@ -10,13 +10,13 @@ from typing import Any
 
 from lsgo import study
 from lsgo.api.minimize import decompose, minimize
-from lsgo.cli.bounds_file import Variables
 from lsgo.cli.fitting import fit
 from lsgo.cli.loading import load_constraints, load_exception, load_function, names_own_function
-from lsgo.cli.point_file import write_point
 from lsgo.cli.posing import pose
 from lsgo.cli.streams import prints_to_stderr, show
 from lsgo.problem.decomposition import Decomposition
+from lsgo.problem.tables.point import write_point
+from lsgo.problem.tables.variables import VariableTable
 
 
 def stage_named(name: str | None) -> Any:
@@ -64,7 +64,7 @@ def _users_prints(arguments: Namespace) -> AbstractContextManager[None]:
     return prints_to_stderr() if arguments.json else nullcontext()
 
 
-def _shared_keywords(arguments: Namespace, function: Any, variables: Variables) -> dict[str, Any]:
+def _shared_keywords(arguments: Namespace, function: Any, variables: VariableTable) -> dict[str, Any]:
     flags = ("maxfev", "maxtime", "call_timeout", "vectorized", "workers", "progress", "checkpoint")
     keywords = {name: getattr(arguments, name) for name in (*flags, "terms")}
     keywords["catch"] = tuple(load_exception(name, function) for name in arguments.catch)

@@ -14,13 +14,14 @@ def _into(package: str, old_package: str, names: str) -> dict[str, str]:
 
 NEW_PATHS = {
     **_into("lsgo.auto", "lsgo", "adaptive portfolio scheduler"),
-    **_into("lsgo.cli", "lsgo", "arguments bounds_file loading"),
+    **_into("lsgo.cli", "lsgo", "arguments loading"),
     **_into("lsgo.evaluation", "lsgo", "backends evaluator progress"),
     **_into("lsgo.grouping.default", "lsgo.grouping", "additive hybrid refine"),
     **_into("lsgo.grouping.rivals", "lsgo.grouping", "blind dg dg2 eviid fii fvis gdg rdg vil"),
     **_into("lsgo.grouping.rivals", "lsgo.grouping", "corner pairs recursive"),
     **_into("lsgo.kernels", "lsgo", "compiled stream vector_math"),
     **_into("lsgo.problem", "lsgo", "blocks decomposition fingerprint"),
+    "lsgo.bounds_file": "lsgo.problem.tables.variables",
     "lsgo.checkpoint": "lsgo.evaluation.checkpoint.checkpoint",
     "lsgo.grouping.parts": "lsgo.auto.pieces",
     "lsgo.grouping_stage": "lsgo.grouping.stage",

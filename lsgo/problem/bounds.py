@@ -1,4 +1,4 @@
-"""Bounds in each form that users have them: pairs, `Bounds`, a dict, or a DataFrame (without pandas)."""
+"""Bounds in each form that users have them: pairs, `Bounds`, a dict, a DataFrame or a CSV file."""
 
 import math
 from collections.abc import Mapping
@@ -8,17 +8,14 @@ import numpy as np
 
 from lsgo.kernels.compiled import Floats
 from lsgo.problem import Box
+from lsgo.problem.tables import is_table
+from lsgo.problem.tables.variables import read_variables
 
 _CURE = "pass one (lower, upper) pair of numbers per variable, such as [(-5, 5)] * 1000"
-_HEADINGS = {
+_SIDES = {
     "lower": ("lower", "lb", "min", "low", "lo", "minimum", "lowerbound"),
     "upper": ("upper", "ub", "max", "high", "hi", "maximum", "upperbound"),
-    "name": ("name", "names", "variable", "parameter"),
-    "x0": ("x0", "start", "initial", "guess"),
-    "integrality": ("integer", "integrality", "int"),
-    "log": ("log", "logscale"),
 }
-_MEANINGS = {word: meaning for meaning, words in _HEADINGS.items() for word in words}
 
 
 class Table(NamedTuple):
@@ -37,10 +34,13 @@ def read_bounds(bounds: Any, size: int | None) -> Table:
         return Table(np.tile([-np.inf, np.inf], (size, 1)))
     if isinstance(bounds, Box):
         return Table(np.column_stack(bounds))
-    if hasattr(bounds, "columns"):
-        return _from_frame(bounds)
+    if is_table(bounds):
+        table = read_variables(bounds, has_start=size is not None)
+        columns = {"x0": table.start, "integrality": table.integer, "log": table.log}
+        given = {name: column for name, column in columns.items() if column is not None}
+        return Table(table.bounds, list(table.names) if table.names else None, given)
     if (named := by_name(bounds)) is not None:
-        if {_meaning(name) for name in named} == {"lower", "upper"}:
+        if {_side(name) for name in named} == {"lower", "upper"}:
             raise ValueError(
                 "bounds as a dict maps each variable's name to its pair: pass Bounds(lower, upper)"
             )
@@ -74,8 +74,10 @@ def _as_pairs(rows: Any) -> Floats:
     return pairs
 
 
-def _meaning(heading: Any) -> str | None:
-    return _MEANINGS.get("".join(filter(str.isalnum, str(heading).lower())))
+def _side(name: str) -> str | None:
+    """The bound that a key names outright, as "lb" does and "low_cut" does not."""
+    word = "".join(filter(str.isalnum, name.lower()))
+    return next((side for side, words in _SIDES.items() if word in words), None)
 
 
 def _checked_names(labels: list[Any]) -> list[str]:
@@ -85,35 +87,3 @@ def _checked_names(labels: list[Any]) -> list[str]:
             raise ValueError(f"bounds names {name!r} twice: give each variable a name of its own")
         seen.add(name)
     return names
-
-
-def _from_frame(frame: Any) -> Table:
-    index = list(getattr(frame, "index", ()))
-    if {"lower", "upper"} <= set(map(_meaning, index)) - set(map(_meaning, frame.columns)):
-        frame, index = frame.T, list(frame.columns)
-    headings: dict[str, Any] = {}
-    for heading in frame.columns:
-        if (meaning := _meaning(heading)) and headings.setdefault(meaning, heading) is not heading:
-            raise ValueError(
-                f"bounds has the columns {headings[meaning]!r} and {heading!r}: keep one of them"
-            )
-    if list(frame.columns) == [0, 1]:
-        headings = {"lower": 0, "upper": 1}
-    if not {"lower", "upper"} <= headings.keys():
-        raise ValueError(
-            f"bounds has the columns {list(frame.columns)}: name two of them 'lower' and 'upper'"
-        )
-    columns = {meaning: list(map(_cell, frame[heading])) for meaning, heading in headings.items()}
-    labels = columns.pop("name", index if any(isinstance(label, str | tuple) for label in index) else None)
-    pairs = _as_pairs(zip(columns.pop("lower"), columns.pop("upper"), strict=True))
-    if all(cell is None for cell in columns.get("x0", ())):
-        columns.pop("x0", None)
-    return Table(pairs, labels and _checked_names(labels), columns)
-
-
-def _cell(value: Any) -> Any:
-    """None for an empty one, which pandas holds as NaN or as NA."""
-    is_empty = type(value).__name__ == "NAType" or (
-        isinstance(value, float | np.floating) and math.isnan(value)
-    )
-    return None if is_empty else value

@@ -2,20 +2,11 @@
 
 import re
 
-from lsgo.cli.cells import COMMA_CURE, Row
+from lsgo.problem.tables.cells import Row
+from lsgo.problem.tables.csv_rows import COMMA_CURE
+from lsgo.problem.tables.headings import WORDS, Columns, candidates, role_of, roles
+from lsgo.problem.tables.sheet import Sheet
 
-Columns = dict[str, int]
-
-_WORDS = {  # by which a header names each column; an earlier entry wins
-    "lower": "lower low lo lb min minimum lowerbound xmin from",
-    "upper": "upper up high hi ub max maximum upperbound xmax to",
-    "start": "start starting x0 initial init guess",
-    "integer": "integer integers int integrality whole discrete",
-    "log": "log logarithmic logscale",
-    "kind": "type kind dtype scale scaling",
-    "other": "value default nominal step mean std sigma width range unit units tolerance",
-    "name": "name names variable variables var parameter parameters param label nom nombre",
-}
 _QUANTITY = re.compile(
     r"[+\-±~<>=(]*\s*([.,]?\d.*|(pi|π|tau|e|inf|sqrt|exp)\b.*)|[+-]\w+|n/?a|nan|none|null|tbd|#\w.*|[-?]+",
     re.IGNORECASE,
@@ -28,16 +19,15 @@ def find_table(rows: list[Row], separator: str) -> tuple[Columns, list[Row]]:
     first = next((row for row in rows if len(row.numeric) >= 2 and not row.is_comment), None)
     heading = [row for row in rows if first is None or row.line < first.line]
     if header := _header(heading, first):
-        columns, data = _roles(header), [row for row in rows if row.line > header.line and not row.is_comment]
-        for row in data:
-            if any(row.cells[len(header.cells) :]):
-                raise ValueError(f"line {row.line} has more cells than the header: {COMMA_CURE}")
+        columns = roles(header)
+        data = Sheet(rows).under_header(lambda row: row is header)[1].rows
         if not data:
             raise ValueError("it has a header and no variables: write a line for each")
         titles = [row for row in heading if row.line < header.line]
     elif first:
         data = [row for row in rows if row.line >= first.line and not row.is_comment]
-        columns, titles = _guessed_columns(data), heading
+        columns = _guessed_columns(data)
+        titles = heading
     else:
         raise ValueError("no line holds two numbers: write a line 'lower,upper' for each variable")
     if "name" not in columns:
@@ -52,46 +42,21 @@ def find_table(rows: list[Row], separator: str) -> tuple[Columns, list[Row]]:
     return columns, data
 
 
-def _meanings(cell: str) -> list[str]:
-    words = set(re.findall("x0|[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", cell).lower()))
-    return [role for role, known in _WORDS.items() if words.intersection(known.split())]
-
-
-def _role(cell: str) -> str | None:
-    meanings = _meanings(cell)
-    return meanings[0] if meanings and meanings[:2] != ["lower", "upper"] else None
-
-
 def _header(heading: list[Row], first: Row | None) -> Row | None:
     """The first row that names both bounds, each above a number."""
-    candidates = [
-        row
-        for row in heading
-        if [[_role(cell) for cell in row.cells].count(role) for role in ("lower", "upper")] == [1, 1]
-    ]
+
+    def bounds_in(row: Row) -> list[list[int]]:
+        return [candidates(row).get(role, []) for role in ("lower", "upper")]
 
     def fits(row: Row) -> bool:
-        bounds = [k for k, cell in enumerate(row.cells) if _role(cell) in ("lower", "upper")]
         return first is None or (
             len(row.cells) <= len(first.cells)
-            and all(k in first.numeric or not first.cell(k) for k in bounds)
+            and all(k in first.numeric or not first.cell(k) for (k,) in bounds_in(row))
         )
 
-    plain = [row for row in candidates if not row.is_comment]
-    return next(filter(fits, plain + candidates), plain[-1] if plain else None)
-
-
-def _roles(header: Row) -> Columns:
-    columns: Columns = {}
-    for column, cell in enumerate(header.cells):
-        role = _role(cell)
-        if role == "kind":
-            role = "scale" if "scal" in cell.lower() else "type"
-        if role in columns and role in ("start", "integer", "log"):
-            raise ValueError(f"line {header.line} has two columns for '{role}': rename one")
-        if role and role != "other":
-            columns.setdefault(role, column)
-    return columns
+    possible = [row for row in heading if list(map(len, bounds_in(row))) == [1, 1]]
+    plain = [row for row in possible if not row.is_comment]
+    return next(filter(fits, plain + possible), plain[-1] if plain else None)
 
 
 def _guessed_columns(data: list[Row]) -> Columns:
@@ -128,14 +93,14 @@ def _check_title(row: Row, columns: Columns, model: Row | None) -> None:
     else:
         is_as_wide = len(row.cells) == len(model.cells)
         for role, cell in bounds.items():
-            if is_as_wide and _role(cell) not in (None, role):
+            if is_as_wide and role_of(cell) not in (None, role):
                 raise ValueError(
                     f"line {row.line} has {cell!r} over what would be the {role} bounds: {_HEADER_CURE}"
                 )
         name = row.cell(columns["name"]) if "name" in columns else ""
         is_one_word = len(" ".join(row.cells).split()) == 1
         doubtful = any(map(_QUANTITY.fullmatch, bounds.values())) or (
-            bool(name) and _role(name) != "name" and (is_as_wide or is_one_word)
+            bool(name) and role_of(name) != "name" and (is_as_wide or is_one_word)
         )
     if doubtful:
         raise ValueError(
@@ -161,7 +126,7 @@ def _check_comment(row: Row, columns: Columns, separator: str, model: Row) -> No
 
 def _check_shape(data: list[Row]) -> None:
     labels = [row.cell(0).lower() for row in data]
-    if len(data) == 2 and labels[0] in _WORDS["lower"].split() and labels[1] in _WORDS["upper"].split():
+    if len(data) == 2 and labels[0] in WORDS["lower"].split() and labels[1] in WORDS["upper"].split():
         raise ValueError("it has a column for each variable: transpose it, so that each has a row")
     if {cell.lower() for cell in data[-1].cells} & {"total", "sum", "totals", "average"}:
         raise ValueError(f"line {data[-1].line} looks like a total, not a variable: remove or rename it")

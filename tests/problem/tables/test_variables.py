@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lsgo.cli.bounds_file import read_bounds, read_variables
-from lsgo.cli.point_file import read_point, write_point
+import lsgo
+from lsgo.problem.tables.variables import read_bounds, read_variables
 
 
 def read(tmp_path, text, encoding="utf-8"):
@@ -89,17 +89,55 @@ def test_reads_names_starts_and_kinds(tmp_path, text, encoding):
     assert (integer.tolist(), log.tolist()) == ([False, True, False], [False, False, True])
 
 
-def test_a_saved_point_is_read_by_its_names(tmp_path):
-    write_point(path := tmp_path / "best.txt", np.array([1 / 3, 2]), ["#1 σ", "b, c"])
-    assert np.loadtxt(path, encoding="utf-8").tolist() == read_point(path, 2, None).tolist() == [1 / 3, 2]
-    assert read_point(path, 2, ["b, c", "#1 σ"]).tolist() == [2, 1 / 3]
-    with pytest.raises(ValueError, match="no value named 'd'"):
-        read_point(path, 2, ["b, c", "d"])
+@pytest.fixture(params=["file", "frame"])
+def table(request, tmp_path):
+    def source(text):
+        (path := tmp_path / "bounds.csv").write_text(text)
+        return path if request.param == "file" else pytest.importorskip("pandas").read_csv(path)
+
+    return source
 
 
 @pytest.mark.parametrize(
-    "text", ["1.5\r\n2\r\n\r\n", "1,5\n2\n", "1.5,2", "1.5, 2", "1,5;2", "# start\n1.5 2"]
+    ("heading", "on", "off", "field"),
+    [
+        *(("type", word, "float64", "integer") for word in ("binary", "bool", "int64", "Integer", "uint8")),
+        *(("scale", word, "linear", "log") for word in ("ln", "log2", "Log10", "log-uniform")),
+        ("type", "log", "", "log"),
+        ("discrete", "yes", "no", "integer"),
+        ("is_integer", "True", "False", "integer"),
+        ("binary", "1", "", "integer"),
+        ("log", "Y", "N", "log"),
+    ],
 )
-def test_a_point_as_people_write_it(tmp_path, text):
-    (tmp_path / "x0").write_text(text)
-    assert read_point(tmp_path / "x0", 2, None).tolist() == [1.5, 2]
+def test_kinds_in_the_words_that_people_use(table, heading, on, off, field):
+    variables = read_variables(table(f"name,min,max,{heading}\na,0.5,1,{off}\nb,0.5,1,{on}\n"))
+    assert getattr(variables, field).tolist() == [False, True]
+    assert getattr(variables, "log" if field == "integer" else "integer") is None
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "cause"),
+    [
+        ("type", "categorical", "has 'categorical' in the column 'type'"),
+        ("scale", "sqrt", "has 'sqrt' in the column 'scale'"),
+        ("type", "binary", "is binary, but has the bounds 1 and 5"),
+        ("type,integer", "int,no", "says both"),
+        ("start,init", "1,2", "two columns for 'start'"),
+    ],
+)
+def test_an_unknown_or_contrary_word_is_refused(table, columns, cells, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_variables(table(f"name,min,max,{columns}\na,1,5,{cells}\n"))
+
+
+def test_minimize_takes_either_kind_of_table(table):
+    source = table("name,min,max,init,max step,type,scale\na,,,,7,bool,1\nb,0,8,3,7,real,1000\n")
+    points = []
+    result = lsgo.minimize(lambda x: points.append(x.tolist()) or -x.sum(), source, maxfev=200, rng=0)
+    assert (points[0], result.names, result.x.tolist()) == ([0, 3], ["a", "b"], [1, 8])
+
+
+def test_a_column_that_would_fix_a_variable_gets_a_warning(table):
+    with pytest.warns(UserWarning, match="equal bounds"):
+        read_variables(table("name,min,max,vary\na,0,1,True\nb,0,1,False\n"))
