@@ -1,1 +1,1 @@
-"""The default method against four rivals, on problems in two halves: one to develop on, and a holdout."""
+"""The quality of the results, against other libraries, on a development set and a holdout."""

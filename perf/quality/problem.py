@@ -22,6 +22,8 @@ class Problem(NamedTuple):
     x0: Floats | None = None
     minimum: float | None = None
     with_noise: Callable[[Floats, np.random.Generator], Floats] | None = None  # `values` is then its mean
+    residuals: Callable[[Floats], Floats] | None = None  # of one point; the value is half their squared sum
+    largest_budget: int = 100  # evaluations per variable
 
     @property
     def size(self) -> int:
@@ -60,6 +62,28 @@ def pointwise(
     return Problem(values, np.full(size, lower, float), np.full(size, upper, float), x0, minimum)
 
 
+def started(
+    fun: Callable[..., float], x0: Floats, *args: object, room: float = 10, minimum: float | None = None
+) -> Problem:
+    """An unconstrained problem, in a box around its start."""
+    return pointwise(fun, x0.size, *box_around(x0, room), *args, x0=x0, minimum=minimum)
+
+
+def cost_of(residuals: Floats) -> float:
+    return 0.5 * float(residuals @ residuals)
+
+
+def fit(
+    residuals: Callable[[Floats], Floats],
+    x0: Floats,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    minimum: float | None = None,
+) -> Problem:
+    problem = pointwise(lambda x: cost_of(residuals(x)), x0.size, lower, upper, x0=x0, minimum=minimum)
+    return problem._replace(residuals=lambda x: residuals(np.ascontiguousarray(x)))
+
+
 def box_around(x0: Floats, room: float = 10) -> tuple[Floats, Floats]:
     """About `room` times the start's largest entry to each side, lopsided so the centre tells nothing."""
     reach, rng = room * max(1.0, np.abs(x0).max()), np.random.default_rng(0)
@@ -79,6 +103,12 @@ def printed(problem: Problem, spec: str) -> Problem:
     return problem._replace(
         values=lambda points: np.array([float(format(value, spec)) for value in problem.values(points)])
     )
+
+
+def noisy_by_rounding(problem: Problem, spec: str) -> Problem:
+    """As `printed`, but a run is judged by the value before it was rounded."""
+    rounded = printed(problem, spec).values
+    return problem._replace(with_noise=lambda points, rng: rounded(points))
 
 
 def snapped(problem: Problem, step: float) -> Problem:

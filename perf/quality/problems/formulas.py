@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from perf.quality.problem import Floats, Problem, box_around, pointwise
+from perf.quality.problem import Floats, Problem, box_around, pointwise, started
 
 
 @njit(cache=True)
@@ -59,7 +59,7 @@ def chained_crescent(size: int) -> Problem:
     return pointwise(_chained_crescent, size, *box_around(x0, 3), x0=x0, minimum=0.0)
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, fastmath=True, error_model="numpy")
 def _coulomb_energy(angles: Floats) -> float:
     polar, around, energy = angles[::2], angles[1::2], 0.0
     x, y, z = np.sin(polar) * np.cos(around), np.sin(polar) * np.sin(around), np.cos(polar)
@@ -72,3 +72,26 @@ def _coulomb_energy(angles: Floats) -> float:
 def thomson(charges: int) -> Problem:
     """Thomson's charges on a sphere."""
     return pointwise(_coulomb_energy, 2 * charges, 0, np.resize([np.pi, 2 * np.pi], 2 * charges))
+
+
+@njit(cache=True)
+def _dixon_price(x: Floats) -> float:
+    total = (x[0] - 1) ** 2
+    for i in range(1, x.size):
+        total += (i + 1) * (2 * x[i] ** 2 - x[i - 1]) ** 2
+    return total
+
+
+def dixon_price(size: int) -> Problem:
+    return started(_dixon_price, np.random.default_rng(0).uniform(0.5, 2, size), room=4, minimum=0.0)
+
+
+@njit(cache=True)
+def _zakharov(x: Floats) -> float:
+    weighted = 0.5 * (np.arange(1.0, x.size + 1) @ x) / x.size
+    return x @ x + weighted**2 + weighted**4
+
+
+def zakharov(size: int) -> Problem:
+    """Zakharov's function, with its weights divided by n."""
+    return started(_zakharov, np.random.default_rng(0).uniform(-1, 2, size), room=4, minimum=0.0)

@@ -1,6 +1,6 @@
 """Every problem, by kind. The function that builds it says where it is from.
 
-python -m perf.quality.problems.catalogue > perf/quality/development.txt
+python -m perf.quality.former.catalogue > perf/quality/former/development.txt
 """
 
 from collections.abc import Callable

@@ -3,11 +3,12 @@
 import functools
 from pathlib import Path
 
-from perf.quality.problems import catalogue
+from perf.quality.former import catalogue
 
 HALVES = ("development", "holdout")
 BUDGETS = (100, 1000)  # evaluations per variable
 SEEDS = 3
+RESULTS = Path(__file__).with_name("results")
 
 build = functools.cache(catalogue.build)
 

@@ -1,6 +1,6 @@
 """Runs the rivals wherever the stored results lack them. It can be stopped and started again.
 
-python -m perf.quality.run_rivals development holdout
+python -m perf.quality.former.run_rivals development holdout
 """
 
 import argparse
@@ -8,9 +8,9 @@ import itertools
 import time
 from pathlib import Path
 
-from perf.quality.halves import BUDGETS, HALVES, SEEDS, build, names_in
+from perf.quality.former.halves import BUDGETS, HALVES, RESULTS, SEEDS, build, names_in
 from perf.quality.rivals import RIVALS, Referee, rivals_for
-from perf.quality.store import RESULTS, Store
+from perf.quality.store import Store
 
 
 def main() -> None:

@@ -1,8 +1,8 @@
 """The default method against the rivals' stored results, or against its own solvers.
 
-python -m perf.quality development --budgets 100 --seeds 1
-python -m perf.quality holdout --keep lsgo --markdown
-python -m perf.quality holdout --keep lsgo --own
+python -m perf.quality.former development --budgets 100 --seeds 1
+python -m perf.quality.former holdout --keep lsgo --markdown
+python -m perf.quality.former holdout --keep lsgo --own
 """
 
 import argparse
@@ -18,11 +18,11 @@ import numpy as np
 
 from lsgo.auto.portfolio import SOLVERS
 from perf.quality import ours
-from perf.quality.halves import BUDGETS, HALVES, SEEDS, build, names_in
+from perf.quality.former.catalogue import KINDS
+from perf.quality.former.halves import BUDGETS, HALVES, RESULTS, SEEDS, build, names_in
 from perf.quality.problem import tolerance
-from perf.quality.problems.catalogue import KINDS
 from perf.quality.rivals import RIVALS
-from perf.quality.store import RESULTS, Store
+from perf.quality.store import Store
 
 
 class Entrant(NamedTuple):

@@ -1,4 +1,0 @@
-from perf.quality.compare import main
-
-if __name__ == "__main__":
-    main()
