@@ -27,3 +27,12 @@ def run(
             progress=False,
             **alone,
         )
+
+
+def run_fit(problem: Problem, maxfev: int, seed: int, target: float | None) -> OptimizeResult:
+    bounds = problem.lower, problem.upper
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lsgo.NoiseWarning)
+        return lsgo.least_squares(
+            problem.residuals, problem.x0, bounds, maxfev=maxfev, target=target, rng=seed, progress=False
+        )

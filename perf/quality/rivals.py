@@ -5,11 +5,12 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.optimize
 
-from perf.quality.problem import Floats, Problem
+from perf.quality.problem import Floats, Problem, cost_of
 
 LARGEST_FOR_FULL_CMA = 200
 _GENERATIONS_BETWEEN_CHECKS = 10  # pycma's tests for stopping cost as much as a generation
@@ -29,7 +30,21 @@ class Referee:
         self._means: dict[int, tuple[float, Floats]] = {}
 
     def __call__(self, points: Floats) -> Floats:
-        values = np.nan_to_num(self._observed(points), nan=1e300, posinf=1e300)
+        values = self._observed(points)
+        if not np.isfinite(values).all():
+            values = np.nan_to_num(values, nan=1e300, posinf=1e300)
+        self._count(points, values)
+        return values
+
+    def value(self, x: Floats) -> float:
+        return float(self(np.clip(x, self.problem.lower, self.problem.upper)[None])[0])
+
+    def residuals(self, x: Floats) -> Floats:
+        residuals = self.problem.residuals(x)
+        self._count(x[None], np.array([cost_of(residuals)]))
+        return residuals
+
+    def _count(self, points: Floats, values: Floats) -> None:
         start = 0
         while start < len(points):
             counted = values[start : start + self._budgets[len(self.scores)] - self.nfev]
@@ -44,7 +59,6 @@ class Referee:
                 self.scores.append(self._score())
                 if len(self.scores) == len(self._budgets):
                     raise _Spent
-        return values
 
     def generation(self, restart: int, fractions: Floats) -> Floats:
         """The values of a population in the unit box. Under noise, its mean is what is recommended."""
@@ -61,9 +75,9 @@ class Referee:
         _, recommended = min(self._means.values(), key=lambda mean: mean[0], default=(0, self._best_x))
         return self.problem.true_value(recommended)
 
-    def run(self, rival: "Rival", seed: int) -> "Referee":
+    def run(self, rival: "Rival", seed: int, *, begins_at_x0: bool = False) -> "Referee":
         with suppress(_Spent), np.errstate(all="ignore"):
-            if self.problem.x0 is not None:
+            if self.problem.x0 is not None and not begins_at_x0:
                 self(self.problem.x0[None])
             rival(self, np.random.default_rng(seed))
         return self
@@ -92,6 +106,62 @@ def lbfgsb(referee: Referee, rng: np.random.Generator) -> None:
             value_and_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
         start = rng.uniform(lower, upper)
+
+
+def _local_starts(problem: Problem, rng: np.random.Generator) -> Iterator[Floats]:
+    yield problem.x0.copy()
+    while True:
+        yield rng.uniform(problem.lower, problem.upper)
+
+
+def powell(referee: Referee, rng: np.random.Generator) -> None:
+    bounds = scipy.optimize.Bounds(referee.problem.lower, referee.problem.upper)
+    options = {"maxfev": np.inf, "maxiter": np.inf, "ftol": 1e-12}
+    for start in _local_starts(referee.problem, rng):
+        scipy.optimize.minimize(referee.value, start, method="Powell", bounds=bounds, options=options)
+
+
+def bobyqa(referee: Referee, rng: np.random.Generator) -> None:
+    """NLopt's, on 2n + 1 points. Its first radius is DFO-LS's default, a tenth of the start's size."""
+    import nlopt
+
+    _, lower, upper, x0, *_ = referee.problem
+    radius = min(0.1 * max(1, np.abs(x0).max()), (upper - lower).min() / 4)
+    for start in _local_starts(referee.problem, rng):
+        search, interruptions = nlopt.opt(nlopt.LN_BOBYQA, start.size), []
+
+        def value(x: Floats, gradient: Floats, search: Any = search, kept: list = interruptions) -> float:
+            try:
+                return referee.value(x)
+            except Exception as error:  # NLopt would hide it behind its own
+                kept.append(error)
+                search.force_stop()
+                return np.inf
+
+        search.set_min_objective(value)
+        search.set_lower_bounds(lower)
+        search.set_upper_bounds(upper)
+        search.set_initial_step(radius)
+        search.set_xtol_abs(1e-9)
+        with suppress(nlopt.ForcedStop, nlopt.RoundoffLimited):
+            search.optimize(start)
+        if interruptions:
+            raise interruptions[0]
+
+
+def trust_region_reflective(referee: Referee, rng: np.random.Generator) -> None:
+    """SciPy's `least_squares` with its default method and differences."""
+    bounds = referee.problem.lower, referee.problem.upper
+    for start in _local_starts(referee.problem, rng):
+        scipy.optimize.least_squares(referee.residuals, start, bounds=bounds, ftol=1e-12, gtol=1e-12)
+
+
+def dfols(referee: Referee, rng: np.random.Generator) -> None:
+    import dfols
+
+    bounds = referee.problem.lower, referee.problem.upper
+    for start in _local_starts(referee.problem, rng):
+        dfols.solve(referee.residuals, start, bounds=bounds, maxfun=100 * start.size, do_logging=False)
 
 
 def _starts(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[Floats, float]]:

@@ -107,3 +107,8 @@ def names_in(which: str) -> list[str]:
         unseen = [name for name in builders if name not in _SEEN]
         held_out.update(rng.permutation(unseen)[: len(builders) // 2])
     return [name for name in KINDS if (name in held_out) == (which == "holdout")]
+
+
+def largest_budget(name: str) -> int:
+    """In calls per variable. Restarts need long runs to tell."""
+    return 1000 if KINDS[name] == "many-minima" else build(name).largest_budget

@@ -158,14 +158,18 @@ def genhumps(size: int) -> Problem:
 
 
 def main() -> None:
+    import jax
+
     from perf.quality.problems.libraries import cutest_model
 
     pairs = {
         "CHAINWOO": (chainwoo(20), {"n": 20, "ns": 9}),
         "VARDIM": (vardim(20), {"N": 20}),
-        "CRAGGLVY": (cragglvy(20), {"m": 9}),
+        "CRAGGLVY": (cragglvy(5000), {}),
         "MSQRTALS": (msqrtals(32), {}),
         "POWER": (power(20), {"n": 20}),
+        "PENALTY1": (penalty1(20), {"n": 20}),
+        "BROWNAL": (brownal(20), {"n": 20}),
         "SPARSQUR": (sparsqur(20), {"n": 20}),
         "TOINTGSS": (tointgss(20), {"_n": 20}),
         "ARGLINA": (arglina(20), {"n": 20, "m": 40}),
@@ -175,7 +179,8 @@ def main() -> None:
         model = cutest_model(name, **sizes)
         point = problem.x0 + np.random.default_rng(0).normal(0, 0.3, problem.size)
         np.testing.assert_allclose(problem.x0, model.y0, atol=1e-12, err_msg=name)
-        np.testing.assert_allclose(problem.true_value(point), model.objective(point, model.args), 1e-10)
+        theirs = model.objective(jax.numpy.asarray(point), model.args)
+        np.testing.assert_allclose(problem.true_value(point), theirs, 1e-10, err_msg=name)
         print(f"{name} agrees")
 
 
