@@ -1,6 +1,6 @@
 """Problems of CUTEst (Gould, Orban and Toint), compiled from their formulas, each from its usual start.
 
-`python -m perf.quality.problems.cutest` compares most of them with sif2jax's versions.
+`python -m perf.quality.problems.cutest` compares them with sif2jax's, except TRIDIA and the two that differ.
 """
 
 import numpy as np
@@ -70,6 +70,7 @@ def _penalty1(x: Floats) -> float:
 
 
 def penalty1(size: int) -> Problem:
+    """With Moré, Garbow and Hillstrom's weight of 1e-5, where sif2jax has 1e5."""
     return started(_penalty1, np.arange(1.0, size + 1), room=3)
 
 
@@ -143,7 +144,7 @@ def _brownal(x: Floats) -> float:
 
 
 def brownal(size: int) -> Problem:
-    """Brown's almost linear function. As in CUTEst, the product has only the first ten variables."""
+    """Brown's almost linear function. The product has only the first ten variables, so it cannot overflow."""
     return started(_brownal, np.full(size, 0.5), minimum=0.0)
 
 
@@ -168,8 +169,6 @@ def main() -> None:
         "CRAGGLVY": (cragglvy(5000), {}),
         "MSQRTALS": (msqrtals(32), {}),
         "POWER": (power(20), {"n": 20}),
-        "PENALTY1": (penalty1(20), {"n": 20}),
-        "BROWNAL": (brownal(20), {"n": 20}),
         "SPARSQUR": (sparsqur(20), {"n": 20}),
         "TOINTGSS": (tointgss(20), {"_n": 20}),
         "ARGLINA": (arglina(20), {"n": 20, "m": 40}),
