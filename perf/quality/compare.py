@@ -2,6 +2,7 @@
 
 python -m perf.quality development --budget 10 --seeds 1
 python -m perf.quality development --only smooth VARDIM --at 0.5 2 --gaps
+python -m perf.quality development --only many-minima --budget 1000 --at 100 1000 --against L-BFGS-B
 python -m perf.quality holdout --keep lsgo --markdown
 
 A cell holds lsgo's value, its place (* first or tied, ! last), and the best rival's value and name.
@@ -15,7 +16,7 @@ from pathlib import Path
 
 from perf.quality import ours
 from perf.quality.curves import BUDGETS, Curve, Curves, Recorder
-from perf.quality.run_rivals import SEEDS
+from perf.quality.run_rivals import ENTRANTS, SEEDS
 from perf.quality.sets import KINDS, SETS, build, largest_budget, names_in
 from perf.quality.standings import Place, floor_of, place_of, rival_values
 from perf.quality.store import RESULTS
@@ -37,9 +38,17 @@ class Table:
     """Prints a row for each problem, and counts the places at each budget."""
 
     def __init__(
-        self, rivals: Curves, own: Curves, budgets: list[float], *, gaps: bool, markdown: bool
+        self,
+        rivals: Curves,
+        own: Curves,
+        budgets: list[float],
+        *,
+        against: list[str],
+        gaps: bool,
+        markdown: bool,
     ) -> None:
         self._rivals = rivals
+        self._against = against
         self._own = own
         self._gaps = gaps
         self._markdown = markdown
@@ -62,6 +71,7 @@ class Table:
     def _cell(self, name: str, budget: float) -> str:
         value = self._own.median(name, METHOD, budget)
         others = rival_values(name, self._rivals, budget)
+        others = {method: others[method] for method in self._against if method in others}
         place, best, theirs = None, "", ""
         if others and not math.isnan(value):
             place = place_of(value, [*others.values()], floor_of(name, self._rivals))
@@ -102,6 +112,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--seeds", type=int, default=SEEDS)
     parser.add_argument("--budget", type=float, choices=BUDGETS, default=100, help="in calls per variable")
     parser.add_argument("--at", type=float, nargs="+", choices=BUDGETS, help="the budgets to show")
+    parser.add_argument("--against", nargs="+", choices=ENTRANTS, default=[*ENTRANTS], metavar="RIVAL")
     parser.add_argument("--gaps", action="store_true", help="show the share of the first gap that is left")
     parser.add_argument("--keep", metavar="LABEL", help="store the runs under this name, and reuse them")
     parser.add_argument("--folder", type=Path, default=RESULTS, help="of the runs that are kept")
@@ -123,6 +134,7 @@ def main() -> None:
         rivals,
         own,
         arguments.at or [*usual, arguments.budget],
+        against=arguments.against,
         gaps=arguments.gaps,
         markdown=arguments.markdown,
     )
