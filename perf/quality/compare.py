@@ -53,6 +53,7 @@ class Table:
         self._gaps = gaps
         self._markdown = markdown
         self._places: dict[float, Counter[Place]] = {budget: Counter() for budget in budgets}
+        self._lowest: Counter[float] = Counter()
 
     def heading(self) -> None:
         if self._markdown:
@@ -77,6 +78,7 @@ class Table:
             place = place_of(value, [*others.values()], floor_of(name, self._rivals))
             self._places[budget][place] += 1
             best = min(others, key=others.__getitem__)
+            self._lowest[budget] += value <= others[best]
             theirs = self._number(name, others[best])
         mine = self._number(name, value)
         if self._markdown:
@@ -99,8 +101,8 @@ class Table:
             if count := places.total():
                 first, last = places[Place.FIRST], places[Place.LAST]
                 print(
-                    f"At {budget:g}·n: first or tied in {first} of {count} ({first / count:.0%}), "
-                    f"last in {last} ({last / count:.0%})."
+                    f"- At {budget:g}·n: first or tied in {first} of {count} ({first / count:.0%}), "
+                    f"last in {last}. With no allowance for ties, lowest in {self._lowest[budget]}."
                 )
 
 
