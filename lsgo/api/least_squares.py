@@ -50,6 +50,8 @@ def least_squares(
     call_timeout: float | None = None,
     catch: Any = (),
     seed: int | np.random.Generator | None = None,
+    known: Any = None,
+    record: bool | None = None,
 ) -> OptimizeResult:
     """Minimise half the sum of squares of the residuals, and find out which of them reads which variable.
 
@@ -78,7 +80,7 @@ def least_squares(
         from `minimize`.
     """
     start, names = as_point(x0)
-    box, known = as_limits(bounds, start.size), as_sparsity(jac_sparsity, start.size)
+    box, sparsity = as_limits(bounds, start.size), as_sparsity(jac_sparsity, start.size)
     penalty = as_loss(loss, f_scale)
     tolerances = Tolerances(max(as_real("ftol", ftol, 0), EPS), max(as_real("xtol", xtol, 0), EPS))
     variables = Variables.unchanged(box, as_start(start, box))
@@ -101,6 +103,8 @@ def least_squares(
         catch=catch,
         output=Output(vector=True),
         rule=Rule(f"{label_of(loss)} loss {penalty.scale}", lambda rows, sizes: penalty.totals(rows)),
+        known=known,
+        record=record,
     )
     fit: Fit | None = None
     searches = maxfev is not None and np.isfinite(box.width).all()
@@ -114,13 +118,13 @@ def least_squares(
         point = finite_start(evaluator, generator)
         if evaluator.free_count and np.isfinite(evaluator.best_value):
             fit = Fit(evaluator, point, penalty, generator, report)
-            pattern = run.inherited.pattern if run.inherited else known
+            pattern = run.inherited.pattern if run.inherited else sparsity
             point = first_minimum(fit, point, pattern, tolerances, _BEFORE_SEARCH if searches else ENDLESS)
             if searches:
                 search_further(fit, point, tolerances)
 
     settings = {"call": "least_squares", "ftol, xtol": repr(tuple(tolerances))}
-    settings["jac_sparsity"] = fingerprint(None if known is None else (known.indptr, known.indices))
+    settings["jac_sparsity"] = fingerprint(None if sparsity is None else (sparsity.indptr, sparsity.indices))
     try:
         run.execute(stages, settings)
     except BaseException as error:
@@ -128,6 +132,11 @@ def least_squares(
             _in_scipy_form(result, run.evaluator, fit, penalty)
         raise
     if not np.isfinite(run.evaluator.best_value):
+        if culprits := run.evaluator.fair_try.culprits("residual"):
+            raise ValueError(
+                f"{culprits}, counted from 0, was NaN or infinite at all {run.evaluator.nfev} points tried, "
+                "while others were finite: look for a missing value in the data, and leave it out"
+            )
         raise ValueError(
             f"fun gave residuals that are not finite, or too large to square, at x0 and at all "
             f"{run.evaluator.nfev - 1} points tried near it: check it, or pass an x0 where they are finite"

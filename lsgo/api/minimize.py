@@ -70,6 +70,8 @@ def minimize(
     terms: bool = False,
     constraints: Any = (),
     feasibility_tol: float = 1e-6,
+    known: Any = None,
+    record: bool | None = None,
 ) -> OptimizeResult:
     """Minimise a function of many variables, without a gradient.
 
@@ -112,11 +114,15 @@ def minimize(
         constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts, or "returned" if `fun`
             returns `(value, g)` with g ≤ 0 where feasible; or a list of these.
         feasibility_tol: by how much a feasible point may violate a constraint.
+        known: earlier evaluations, as `(X, y)`, an `Evaluations`, or the path of a saved table or a
+            checkpoint. The run starts at the best of them, which it evaluates again as a check.
+        record: True to keep all evaluations, and False to keep none. By default, up to 100 MB of them.
 
     Returns:
-        `x`, `fun`, `names`, `nfev`, `nfail`, `success`, `message`, `decomposition`, and `history`, whose
-        rows are (evaluations, best value). An exception from `fun`, Ctrl-C or SIGTERM carries the same as
-        `.lsgo_result`. Under constraints it also has `maxcv` and `constr`, the violations at `x`.
+        `x`, `fun`, `names`, `nfev`, `nfail`, `success`, `message`, `decomposition`, `evaluations`, and
+        `history`, whose rows are (evaluations, best value). An exception from `fun`, Ctrl-C or SIGTERM
+        carries the same as `.lsgo_result`. Under constraints it also has `maxcv` and `constr`, the
+        violations at `x`.
     """
     variables = as_variables(bounds, x0, integrality, log)
     box = variables.box
@@ -151,6 +157,8 @@ def minimize(
         seed=seed,
         output=limits.output(bool(terms)) if limits else Output(vector=bool(terms)),
         rule=ranking_rule(limits, variables) if limits else SUM if terms else None,
+        known=known,
+        record=record,
     )
     if limits:
         refuse_if_empty(limits, variables)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import time
 import warnings
 from collections.abc import Callable
@@ -17,10 +18,13 @@ from lsgo.evaluation.callback import as_listener, asks_to_stop
 from lsgo.evaluation.checkpoint.checkpoint import Checkpoint, Diverged
 from lsgo.evaluation.evaluator import Ending, Evaluator, RunEnded
 from lsgo.evaluation.failures import add_note, as_catch
+from lsgo.evaluation.known_input import read_known
 from lsgo.evaluation.memory import Memory
 from lsgo.evaluation.parallel.ask_tell import AskTell
 from lsgo.evaluation.parallel.workers import open_backend
 from lsgo.evaluation.progress import progress_bar, wants_bar
+from lsgo.evaluation.recorder import Recorder, as_record_choice
+from lsgo.evaluation.warm_start import inherit, start_from_known
 from lsgo.files import PathLike, as_path
 from lsgo.problem import Box, as_count, as_real, as_seed, as_start
 from lsgo.problem.decomposition import Decomposition
@@ -29,6 +33,7 @@ from lsgo.problem.outputs import SCALAR, Output, Rule
 from lsgo.problem.variables import Variables
 
 UNLIMITED = 2**62
+_IMPOSED_ENDINGS = (Ending.BUDGET, Ending.TARGET, Ending.TIME, Ending.CALLBACK, Ending.OUTAGE)
 
 
 class Run:
@@ -65,6 +70,8 @@ class Run:
         seed: Any = None,
         output: Output = SCALAR,
         rule: Rule | None = None,
+        known: Any = None,
+        record: bool | None = False,
     ) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be a function of a point, not {fun!r:.60}")
@@ -95,6 +102,12 @@ class Run:
         self._workers, self._progress = workers, progress
         self._listener = None if callback is None else as_listener(callback)
         self._path = None if checkpoint is None else as_path("checkpoint", checkpoint)
+        self._record = as_record_choice(record)
+        if isinstance(known, str | os.PathLike) and as_path("known", known) == self._path:
+            raise ValueError(
+                "known is the run's own checkpoint, whose points it uses anyway: leave known out"
+            )
+        self._known = None if known is None else read_known(known, variables, self._objective, rule)
         self._checkpoint: Checkpoint | None = None
         self._decomposition: Decomposition | None = None
         self.inherited: Decomposition | None = None
@@ -135,6 +148,9 @@ class Run:
                 self._workers.run = self
             if self._path is not None:
                 self._checkpoint = stack.enter_context(closing(self._open_checkpoint(backend, settings)))
+            self._recorder = Recorder(variables, self._record)
+            if self._checkpoint:
+                self._checkpoint.attach(self._recorder, variables)
             evaluator = self.evaluator = Evaluator(
                 backend,
                 self._box,
@@ -145,6 +161,8 @@ class Run:
                 checkpoint=self._checkpoint,
                 rule=self._rule,
                 memory=Memory(variables.stepped, variables.outer_block) if variables.integer.any() else None,
+                recorder=self._recorder,
+                watches_for_outage=True,
             )
             if self._listener:
                 evaluator.should_stop = self._callback_stops
@@ -179,6 +197,11 @@ class Run:
             settings["bounds, log or integrality"] = fingerprint(described)
         if self._rule:
             settings["output"] = self._rule.name
+        if self._known:
+            known = self._known.known
+            settings["known"] = fingerprint(
+                (self._known.points, known.fun if known.vectors is None else known.vectors)
+            )
         checkpoint = Checkpoint(self._path, witness, self._box, settings, self._seed, self._maxfev)
         if checkpoint.witness_calls:
             logging.getLogger("lsgo").info(_witness_note(checkpoint.witness_calls))
@@ -191,9 +214,15 @@ class Run:
             evaluator.restore(checkpoint.origin, checkpoint.origin_details)
             evaluator.x0, self.inherited = checkpoint.origin.x, checkpoint.inherited
             self.decomposition = self.inherited
+            inherit(evaluator, checkpoint.evaluations_at_origin(), self.variables)
         try:
             with suppress(RunEnded):
+                if self._known:
+                    start_from_known(evaluator, self._known, self.variables)
                 interruptible(stages, np.random.default_rng(checkpoint.seed if checkpoint else self._seed))
+            if evaluator.ending not in _IMPOSED_ENDINGS and evaluator.nfev < self._maxfev:
+                with suppress(RunEnded):
+                    evaluator.test_after_failures()
             if checkpoint and evaluator.ending is None and evaluator.nfev < checkpoint.nfev:
                 raise Diverged
         except Diverged:
@@ -244,10 +273,18 @@ class Run:
         if not evaluator.has_succeeded:
             value, success = evaluator.first_value, False
             message = f"fun was NaN or infinite at all {nfev} points tried: "
-            message += "check it, or pass an x0 where it is finite."
+            if culprits := evaluator.fair_try.culprits("output"):
+                message += f"{culprits}, counted from 0, always was. Check its data."
+            else:
+                message += "check it, or pass an x0 where it is finite."
         elif self._rule and evaluator.best_violation > 0:
             value, success = float(self._rule.value(evaluator.best_vector[None], evaluator.sizes)[0]), False
             message += " No point was feasible."
+        if doubtful := evaluator.details.doubtful:
+            success = False
+            message = Ending.OUTAGE.value if evaluator.outage.is_down else message
+            message += f" The last {doubtful} calls all failed."
+            message += " Resuming tries them again." if self._checkpoint else ""
         if nwitness := self._checkpoint.witness_calls if self._checkpoint else 0:
             message += f" {_witness_note(nwitness)}"
         error = evaluator.first_error
@@ -263,6 +300,7 @@ class Run:
             message=message,
             decomposition=self.decomposition and self.variables.outward(self.decomposition),
             history=history.copy(),
+            evaluations=self._recorder.table(evaluator.standing, evaluator.details),
         )
         if self._rule and self._rule.describe:
             self._rule.describe(result, evaluator.best_vector, evaluator.sizes)

@@ -37,6 +37,7 @@ Backend = Callable[[Floats, Ints, Floats], Iterator[Floats | Piece]]
 PIECE_SECONDS = 0.1
 FAR_OFF = sys.float_info.max
 """A deadline that never comes, but makes a backend yield on time, for a checkpoint or a progress bar."""
+_SLOW_CALL = 1e-3  # seconds. Such a call is a piece by itself, so that its own time is recorded
 _CACHED_FLOATS = 2**16
 _COMPILED_FLOATS = 2**22  # a compiled loop builds one point at a time, so its pieces need not fit the cache
 
@@ -180,15 +181,16 @@ def paced(loop: Loop, deadline: float, catch: Catch = (), most_floats: int = _CA
         nonlocal size, most
         if not most:
             most = max(1, most_floats // context.size)
-            size = min(16, most) if is_timed else most
+            size = min(16, most) if is_timed else 1
         start, count, until = 0, len(block), math.inf
         while start < count:
             columns, rows = indices, block
             if start or size < count:
                 columns, rows = take_rows(indices, block, slice(start, start + size))
             values = np.empty(len(rows))
+            began = time.monotonic()
             if is_timed:
-                until = min((began := time.monotonic()) + PIECE_SECONDS, deadline)
+                until = min(began + PIECE_SECONDS, deadline)
             try:
                 made = loop(context, columns, rows, values, done, until)
             except BaseException as error:
@@ -200,9 +202,13 @@ def paced(loop: Loop, deadline: float, catch: Catch = (), most_floats: int = _CA
             else:
                 piece = values if made == len(values) else values[:made]
             start += made
-            if is_timed:
-                ended = time.monotonic()
+            ended = time.monotonic()
+            if ended - began > _SLOW_CALL * made:
+                size = 1
+            elif is_timed:
                 size = max(1, min(2 * size, int(made * PIECE_SECONDS / (ended - began + 1e-9)), most))
+            else:
+                size = most
             yield piece
             if is_timed and ended > deadline:
                 return

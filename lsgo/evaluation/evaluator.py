@@ -16,8 +16,11 @@ from lsgo.evaluation.backends import Backend, as_pieces
 from lsgo.evaluation.checkpoint.checkpoint import Checkpoint
 from lsgo.evaluation.failures import FairTry
 from lsgo.evaluation.incumbent import Details, Incumbent, keep_best
+from lsgo.evaluation.known import Known, KnownAnswers
 from lsgo.evaluation.memory import Memory
+from lsgo.evaluation.outage import OutageWatch
 from lsgo.evaluation.penalties import Penalties
+from lsgo.evaluation.recorder import Ranked, Recorder
 from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.problem import Box
 from lsgo.problem.blocks import checked, chunks, point_at, rows_that_fit, take_rows
@@ -35,6 +38,7 @@ class Ending(Enum):
     CONVERGED = "Nothing is left to improve."
     NO_GAIN = "Every solver has had a fair try without gain."
     EXHAUSTED = "The search finds no more points that it has not tried."
+    OUTAGE = "The objective has stopped working: it now fails even at the best point, where it had succeeded."
 
 
 class RunEnded(BaseException):
@@ -59,6 +63,8 @@ class Evaluator:
         integer: a mask of the variables that are rounded to whole numbers, or None.
         memory, remembers: with whole numbers, a repeated point is answered from memory and not counted,
             unless `remembers` is set to False.
+        known, known_answers: evaluations from before the run, or None; and what answers for their points.
+        recorder: keeps every evaluation, or is None.
         gain: the user's `(tol, atol)` if the run should end once nothing gains, or else None.
         stage: a word for the progress bar.
         trusted: skips the check that candidates lie in the box, for code that clips its own.
@@ -76,7 +82,11 @@ class Evaluator:
         checkpoint: Checkpoint | None = None,
         rule: Rule | None = None,
         memory: Memory | None = None,
+        recorder: Recorder | None = None,
+        watches_for_outage: bool = False,
     ) -> None:
+        self.recorder = recorder
+        self._watches_for_outage = watches_for_outage
         self.box, self.x0, self.stage, self.trusted = box, x0, "starting", False
         self.everything, self.free_count = np.arange(box.lower.size), box.free.size
         self.first_value = math.nan  # as returned: the result of a run that sees no finite value
@@ -99,7 +109,10 @@ class Evaluator:
 
     def restore(self, standing: Incumbent, details: Details | None = None) -> None:
         self.nfev, self.best_x = standing.nfev, standing.x.copy()
-        self.nfail, self.sizes, self.best_vector, self.best_violation = details or Details()
+        self.nfail, self.sizes, self.best_vector, self.best_violation, _ = details or Details()
+        self.known: Known | None = None
+        self.known_answers: KnownAnswers | None = None
+        self.outage = OutageWatch()
         if self.memory:
             self.memory.forget()
         self._improvements = len(standing.history)
@@ -112,7 +125,8 @@ class Evaluator:
 
     @property
     def details(self) -> Details:
-        return Details(self.nfail, self.sizes, self.best_vector, self.best_violation)
+        doubtful = self.outage.doubtful(self.nfev) if self.has_succeeded else 0
+        return Details(self.nfail, self.sizes, self.best_vector, self.best_violation, doubtful)
 
     @property
     def asked(self) -> int:
@@ -147,7 +161,7 @@ class Evaluator:
         elif context is self.best_x:  # which would change between the rows
             context = context.copy()
         values = np.empty(len(block))
-        if 0 < len(block) <= _MOST_ROWS and self.rule is None and self.memory is None:
+        if 0 < len(block) <= _MOST_ROWS and not (self.rule or self.memory or self.known_answers):
             self._answer(context, indices, block, values)
         else:
             for rows in self._chunks(len(block)):
@@ -208,12 +222,39 @@ class Evaluator:
         if self.memory:
             context, indices, block = self.memory.rounded(context, indices, block)
         if not (self.memory and self.remembers):
-            self._answer(context, indices, block, values, kept)
+            self._answer_unless_known(context, indices, block, values, kept)
             return
         if self.ending is None and self.memory.is_stale:
             self.ending = Ending.EXHAUSTED
         self._leave_if_over()
-        self.memory.answer(self._answer, (context, indices, block), values, kept, self.rule is not None)
+        candidates = context, indices, block
+        self.memory.answer(self._answer_unless_known, candidates, values, kept, self.rule is not None)
+
+    def _answer_unless_known(
+        self, context: Floats, indices: Ints, block: Floats, values: Floats, kept: list[Piece] | None
+    ) -> None:
+        if self.known_answers is None:
+            self._answer(context, indices, block, values, kept)
+            return
+        self._leave_if_over()
+        self.known_answers.answer(self._answer, (context, indices, block), values, kept, self.sizes)
+
+    def test_after_failures(self) -> None:
+        """If the last call failed, evaluate the best point again. If that keeps failing, the run is over."""
+        outage = self.outage
+        if not (self._watches_for_outage and self.has_succeeded and outage.streak(self.nfev)):
+            return
+        ending, self.ending = self.ending, None
+        for _ in range(outage.tries(self.nfev, self.nfail)):
+            x = self.best_x.copy()
+            self._answer_block(x, self.everything[None, :1], x[None, :1].copy(), np.empty(1), None)
+            if not outage.streak(self.nfev):
+                outage.clear()
+                self.ending = self.ending or ending
+                return
+            outage.is_down = True  # also if the budget allows no more tries
+        self.ending = Ending.OUTAGE
+        raise RunEnded
 
     def _leave_if_over(self) -> None:
         if self.ending is None and self.nfev >= self._maxfev:
@@ -221,19 +262,32 @@ class Evaluator:
         if self.ending is not None:
             raise RunEnded
 
-    @interrupts.sheltered
     def _answer(
         self, context: Floats, indices: Ints, block: Floats, values: Floats, kept: list[Piece] | None = None
+    ) -> None:
+        self._answer_block(context, indices, block, values, kept)
+        if self.nfail and self.outage.is_due(self.nfev) and self.ending is None and self.nfev < self._maxfev:
+            self.test_after_failures()
+
+    @interrupts.sheltered
+    def _answer_block(
+        self, context: Floats, indices: Ints, block: Floats, values: Floats, kept: list[Piece] | None
     ) -> None:
         count, left = len(block), self._maxfev - self.nfev
         if left <= 0 or self.ending is not None:
             self._leave_if_over()
         done = replayed = 0
+        self._block_start = self.nfev
         if count > left or self._checkpoint or self.rule or kept is not None:
             done, replayed = self._gather(Arrivals(context, indices, block, values, kept), min(count, left))
         else:  # the common case, which a cheap objective needs to be quick
             pieces = self._backend(context, indices, block)
+            recorder = self.recorder if self.recorder and self.recorder.is_open else None
+            if recorder:
+                recorder.start_clock()
             while type(piece := self._as_caller(next, pieces, None)) is np.ndarray:
+                if recorder:
+                    recorder.add(context, indices, block, done, self.nfev, piece)
                 done += self._record(context, indices, block, values, done, piece)
             if piece is not None:
                 arrivals = Arrivals(context, indices, block, values, None)
@@ -256,11 +310,15 @@ class Evaluator:
         """Answer `count` rows. Returns how many were answered, and how many of those by the checkpoint."""
         replayed = 0
         if self._checkpoint:
+            if self.recorder:
+                self.recorder.stop_clock()
             for piece in self._checkpoint.begin_block(self.nfev, *arrivals.candidates, count):
                 arrivals.add(piece)
                 replayed += len(piece.values)
             for piece in arrivals.in_order():
                 self._take(arrivals, piece)
+        if self.recorder:
+            self.recorder.start_clock()
         return self._receive(arrivals, arrivals.ask(self._backend, count)), replayed
 
     def _receive(self, arrivals: Arrivals, pieces: Iterator[Piece]) -> int:
@@ -299,6 +357,7 @@ class Evaluator:
 
     def _take(self, arrivals: Arrivals, piece: Piece) -> None:
         if self.rule is None:
+            self._keep(arrivals, piece, piece.values)
             self._record(*arrivals.candidates, arrivals.values, piece.start, piece.values)
         else:
             self._record_vectors(arrivals, piece, self.rule)
@@ -308,22 +367,36 @@ class Evaluator:
         if piece.error and not self.has_succeeded:
             self.fair_try.add(piece.error, self.nfev)
 
+    def _keep(self, arrivals: Arrivals, piece: Piece, answers: Floats | Ranked) -> None:
+        if self.recorder and self.recorder.is_open:
+            self.recorder.add_piece(arrivals.candidates, piece, self._block_start, answers)
+
     def _record_vectors(self, arrivals: Arrivals, piece: Piece, rule: Rule) -> None:
         piece = with_sizes(piece, self.sizes)
         self.sizes = piece.sizes or self.sizes
         values, violations = rank(rule, piece, *arrivals.candidates)
+        self._keep(arrivals, piece, Ranked(values, violations, piece.values))
+        if piece.sizes and not self.has_succeeded:
+            self.fair_try.add_vectors(piece.values)
         ranked = np.where(violations == 0, values, np.inf)
         row = int(np.argmin(ranked if violations.min() == 0 else violations))
         is_best = (violations[row], ranked[row]) < (self.best_violation, self.best_value)
         if is_best:
             self.best_vector, self.best_violation = piece.values[row].copy(), float(violations[row])
         self.nfail -= int(np.count_nonzero(np.isfinite(violations) & (violations > 0)))  # only infeasible
-        self._record(*arrivals.candidates, arrivals.values, piece.start, ranked)
+        self._record(*arrivals.candidates, arrivals.values, piece.start, ranked, violations)
         if is_best:
             self.best_x[:] = point_at(*arrivals.candidates, piece.start + row)
 
     def _record(
-        self, context: Floats, indices: Ints, block: Floats, values: Floats, start: int, piece: Floats
+        self,
+        context: Floats,
+        indices: Ints,
+        block: Floats,
+        values: Floats,
+        start: int,
+        piece: Floats,
+        violations: Floats | None = None,
     ) -> int:
         if not self.nfev and piece.size:
             self.first_value = float(piece[0])
@@ -343,6 +416,8 @@ class Evaluator:
         )
         self.nfev += len(piece)
         self.nfail += failures
+        if failures:
+            self.outage.note(~np.isfinite(piece if violations is None else violations), self.nfev)
         for report in self.on_progress:
             report(self)
         return len(piece)

@@ -6,12 +6,15 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from lsgo.kernels.compiled import Floats
+import numpy as np
+
+from lsgo.kernels.compiled import Flags, Floats
 from lsgo.problem.outputs import OutputError
 
 Catch = tuple[type[Exception], ...]
 
 _FAIR_TRY = 60  # failed calls with no success, after which the set-up must be wrong
+_MOST_NAMED = 5  # outputs in one message
 _COST_OF_A_LOST_CALL = 5  # a hang or a crash is slow, so fewer of them are tried
 
 
@@ -49,6 +52,21 @@ class FairTry:
     def __init__(self) -> None:
         self._first: BaseException | None = None
         self._tries = 0
+        self._never_finite: Flags | None = None
+
+    def add_vectors(self, vectors: Floats) -> None:
+        never_finite = ~np.isfinite(vectors).any(axis=0)
+        self._never_finite = never_finite if self._never_finite is None else never_finite & self._never_finite
+
+    def culprits(self, noun: str) -> str | None:
+        """Names the outputs that were finite in no call, if others were. `noun` is what to call one."""
+        if self._never_finite is None or self._never_finite.all() or not self._never_finite.any():
+            return None
+        outputs = np.flatnonzero(self._never_finite)
+        if outputs.size == 1:
+            return f"{noun} {outputs[0]}"
+        more = f" and {outputs.size - _MOST_NAMED} more" if outputs.size > _MOST_NAMED else ""
+        return f"each of the {noun}s {', '.join(map(str, outputs[:_MOST_NAMED]))}{more}"
 
     def add(self, error: BaseException, nfev: int) -> None:
         self._first = self._first or error

@@ -17,12 +17,16 @@ class Incumbent(NamedTuple):
 
 
 class Details(NamedTuple):
-    """The rest of a standing: the failed points, and the best point's vector and violation."""
+    """The rest of a standing: the failed points, and the best point's vector and violation.
+
+    The last `doubtful` evaluations failed in what seems an outage. A resumed run tries them again.
+    """
 
     nfail: int = 0
     sizes: Sizes = ()
     vector: Floats = np.empty(0)
     violation: float = math.inf
+    doubtful: int = 0
 
 
 @hot_kernel

@@ -52,10 +52,7 @@ class Memory:
         self, ask: Answer, candidates: Candidates, values: Floats, kept: list[Piece] | None, has_vectors: bool
     ) -> None:
         """Fill `values` and `kept`, and `ask` for the points that are new."""
-        context, indices, block = self._as_seen(*candidates)
-        hashes = np.empty(len(block), np.uint64)
-        _hash_points(context.view(np.uint64), indices, block.view(np.uint64), hashes)
-        keys, recent, new = hashes.tolist(), self._recent, dict[int, int]()
+        keys, recent, new = hashes_of(*self._as_seen(*candidates)), self._recent, dict[int, int]()
         for row, key in enumerate(keys):
             if key in self._older:
                 recent[key] = self._older.pop(key)
@@ -67,7 +64,7 @@ class Memory:
             rows = np.array(list(new.values()))
             ask(candidates[0], *take_rows(*candidates[1:], rows), fresh, pieces)
             vectors: list[Floats | None] = [None] * len(new)
-            for start, table, sizes, _ in pieces or ():
+            for start, table, sizes, *_ in pieces or ():
                 if sizes or np.isfinite(table).any():
                     vectors[start : start + len(table)], width = list(table), sum(sizes)
             recent.update(zip(new, zip(fresh.tolist(), vectors, strict=True), strict=True))
@@ -81,6 +78,12 @@ class Memory:
         )
         if len(recent) * (_ENTRY_COST + width) > _CAPACITY:
             self._recent, self._older = {}, recent
+
+
+def hashes_of(context: Floats, indices: Ints, block: Floats) -> list[int]:
+    hashes = np.empty(len(block), np.uint64)
+    _hash_points(context.view(np.uint64), indices, block.view(np.uint64), hashes)
+    return hashes.tolist()
 
 
 @inline_kernel

@@ -15,24 +15,37 @@ import numpy as np
 from lsgo.evaluation import interrupts
 from lsgo.evaluation.backends import Backend
 from lsgo.evaluation.checkpoint.journal import Damaged, InUse, Journal, Record
+from lsgo.evaluation.checkpoint.point_log import read_segments, segment_record, variables_record
 from lsgo.evaluation.checkpoint.records import collected, read_standing, standing_record
-from lsgo.evaluation.checkpoint.value_log import Diverged, Entry, StoredValues, as_records, marks_of
+from lsgo.evaluation.checkpoint.value_log import (
+    Diverged,
+    Entry,
+    Head,
+    StoredValues,
+    as_records,
+    marks_of,
+    void_record,
+)
 from lsgo.evaluation.checkpoint.version_1 import version_1_records
 from lsgo.evaluation.checkpoint.witness import Witness, cross_examine
+from lsgo.evaluation.evaluations import Evaluations
 from lsgo.evaluation.incumbent import Details, Incumbent
+from lsgo.evaluation.recorder import Recorder, Segment, as_segment, as_table
 from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem import Box
 from lsgo.problem.decomposition import Decomposition
 from lsgo.problem.outputs import Piece
+from lsgo.problem.variables import Variables
 from lsgo.version import __version__
 
 __all__ = ["FORMAT_VERSION", "Checkpoint", "CheckpointError", "Diverged", "Incumbent"]
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+JOURNAL_VERSIONS = (2, 3)
+LASTING_KINDS = ("values", "history", "points")
 
 _INTERVAL = 1.0  # seconds between saves
 _MOST_UNSAVED = 2**21  # numbers
-_LOG = ("values", "history")
 
 
 class CheckpointError(ValueError):
@@ -64,10 +77,15 @@ class Checkpoint:
         self._witness, self._stored = Witness(box), StoredValues([], self._read_values)
         self._entries: list[Entry] = []
         self._unsaved: dict[str, Record] = {}
+        self._stale_kinds: list[str] = []
+        self._has_origin_points = False  # which are then the first segment
+        self._segments: list[Segment] = []
+        self._recorder: Recorder | None = None
+        self._saved_position: tuple[int, Ints] | None = None
         self._unsaved_numbers, self._saved_rows, self._due = 0, 0, time.monotonic() + _INTERVAL
         self._must_rewrite = self._is_failing = self._has_advanced = False
         with self._refusing():
-            self._journal = Journal(path, FORMAT_VERSION, _LOG)
+            self._journal = Journal(path, FORMAT_VERSION, LASTING_KINDS)
         self.is_resumed = not self._journal.is_new
         try:
             if self.is_resumed:
@@ -81,6 +99,19 @@ class Checkpoint:
 
     def close(self) -> None:
         self._journal.close()
+
+    def attach(self, recorder: Recorder, variables: Variables) -> None:
+        """Hand the stored points to the recorder, and from now on save those that it adds."""
+        self._recorder = recorder
+        self._variables = variables
+        recorder.begin_with(self._segments)
+        self._queue(variables_record(variables))
+
+    def evaluations_at_origin(self) -> Evaluations:
+        """Those from before the log, which could not be replayed."""
+        origin = self.origin._replace(x=self._variables.outer(self.origin.x))
+        segments = self._segments[:1] if self._has_origin_points else []
+        return as_table(segments, None, origin, self.origin_details)
 
     @property
     def nfev(self) -> int:
@@ -109,7 +140,7 @@ class Checkpoint:
         ]
 
     def log(self, piece: Piece) -> None:
-        start, values, sizes, _ = piece
+        start, values, sizes, *_ = piece
         if len(values):
             self._entries.append(
                 Entry(self._first + start, self._marks[start : start + len(values)], values, sizes)
@@ -119,7 +150,14 @@ class Checkpoint:
                 self._queue({"kind": "witness", "x": witness.x, "answer": witness.answer})
 
     def abandon_log(self, decomposition: Decomposition | None) -> None:
-        """Go on from the best point, keeping the count and the history, with a new log."""
+        """Go on from the best point, keeping the count, the history and the points, with a new log."""
+        if self._recorder:
+            self._segments = [as_segment(self._recorder.table(self._latest, self._details, even_if_off=True))]
+            self._has_origin_points = True
+            self._recorder.begin_with(self._segments)
+            self._saved_position = None
+            self._queue(segment_record(self._segments[0], with_vectors=True))
+            self._unsaved.pop("values", None)
         self.origin, self.origin_details, self.inherited = self._latest, self._details, decomposition
         self._stored, self._entries, self._must_rewrite = StoredValues([], self._read_values), [], True
         found = {"decomposition": decomposition and decomposition.to_dict()}
@@ -132,6 +170,8 @@ class Checkpoint:
             self._advance(standing, details)
         history = self._latest.history
         records = [*self._unsaved.values(), *as_records(self._entries)]
+        if self._recorder:
+            records += map(segment_record, self._recorder.segments_since(self._saved_position))
         if self._saved_rows < len(history):
             records.append(
                 {"kind": "history", "start": self._saved_rows, "rows": history[self._saved_rows :]}
@@ -161,11 +201,13 @@ class Checkpoint:
 
     def _write(self, records: list[Record]) -> None:
         if self._must_rewrite:
-            self._journal.rewrite(records, without=["values"])
+            self._journal.rewrite(records, without=["values", "points", *self._stale_kinds])
         else:
             self._journal.append(records)
         self._unsaved, self._entries, self._unsaved_numbers = {}, [], 0
         self._saved_rows, self._must_rewrite = len(self._latest.history), False
+        self._saved_position = self._recorder.position() if self._recorder else None
+        self._stale_kinds = []
         records.clear()
         if self._journal.is_wasteful:
             self._journal.rewrite()
@@ -214,20 +256,28 @@ class Checkpoint:
             version, migrated = self._journal.stored_version(), list[Record]()
             if version is None:
                 version, migrated = version_1_records(self._journal.content())
-            if version != FORMAT_VERSION and not migrated:
+            if version not in JOURNAL_VERSIONS and not migrated:
                 raise self._refusal(f"has format version {version}", "upgrade lsgo")
-            last, heads, history = collected(iter(migrated) if migrated else self._journal.scan())
-            self._check_call(last["call"])
-            # Failures alone cannot show whose they are, and a mended set-up should try them again.
-            is_usable = "witness" in last or backend is None
-            self.seed = last["call"]["seed"]
+            last, heads, points, history = collected(iter(migrated) if migrated else self._journal.scan())
+            is_usable = self._is_usable(last, is_told=backend is None)
             if is_usable:
+                self._check_call(last["call"])
+                self.seed = last["call"]["seed"]
                 self._load(last, history)
+                retried = self._take_back_outage()
+                heads += (
+                    []
+                    if retried is None
+                    else [Head(np.empty((0, 2), np.int64), np.empty(0, np.uint32), retried)]
+                )
                 old_values = [record for record in migrated if record["kind"] == "values"]
                 self._stored = StoredValues(heads, old_values.__getitem__ if migrated else self._read_values)
+                self._segments = read_segments(points, self._stored, self._latest, self._details, retried)
+                self._has_origin_points = bool(points) and "changed" in points[0]
         if not is_usable:
             self._queue(self._call_record())
             self._queue(self._first_standing())
+            self._stale_kinds = list(last)
             self._must_rewrite = True
             return
         if maxfev < (held := max(self.nfev, self._stored.end)):
@@ -236,6 +286,9 @@ class Checkpoint:
             agrees, self.witness_calls = cross_examine(
                 backend, last["witness"]["x"], last["witness"]["answer"]
             )
+            if agrees is None:
+                cause = "has a point where fun succeeded, but fun now fails there"
+                raise self._refusal(cause, "resume once it works again, or choose another path")
             if not agrees:
                 raise self._refusal("is from another objective (fun or args)")
         if migrated:
@@ -245,7 +298,33 @@ class Checkpoint:
             self._budgets.append((max(self.origin.nfev, self._stored.end), maxfev))
             self._queue(self._call_record())
 
+    def _is_usable(self, last: dict[str, Record], is_told: bool) -> bool:
+        """Failures alone cannot show whose they are, and a mended set-up should try them again."""
+        standing = last["standing"]
+        if "witness" in last and not 0 < standing["nfev"] == standing["nfail"]:
+            return True
+        # A caller who tells may still hold points that an earlier process asked for.
+        return is_told and last["call"]["settings"].get("output") == self._settings.get("output")
+
+    def _take_back_outage(self) -> int | None:
+        """Forget the calls that failed in an outage, if any did. Returns the number of the first."""
+        if not (doubtful := self._details.doubtful):
+            return None
+        first = self.nfev - doubtful
+        self._latest = self._latest._replace(nfev=first)
+        self._details = self._details._replace(nfail=self._details.nfail - doubtful, doubtful=0)
+        self._queue(standing_record("standing", self._latest, self._details))
+        self._queue(void_record(first))
+        self._queue({"kind": "points", "void_from": first})
+        return first
+
     def _check_call(self, call: Record) -> None:
+        has_same_size = len(call["bounds"]) == self._box.lower.size
+        if has_same_size and call["settings"].get("x0") != self._settings.get("x0"):
+            # It comes first, since the inner bounds of a variable that has none depend on x0.
+            raise self._refusal(
+                "was made with another setting of x0", "repeat that call, or choose another path"
+            )
         if not np.array_equal(call["bounds"], np.column_stack(self._box)):
             raise self._refusal("is from a problem with other bounds")
         for name in call["settings"] | self._settings:

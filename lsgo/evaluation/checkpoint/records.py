@@ -2,23 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from lsgo.evaluation.checkpoint.journal import Record
+from lsgo.evaluation.checkpoint.value_log import Head
 from lsgo.evaluation.incumbent import Details, Incumbent
 from lsgo.kernels.compiled import Floats
 
 
-def collected(records: Iterator[Record]) -> tuple[dict[str, Record], list[tuple[Any, Any]], Floats]:
-    """The last record of each kind, the runs and marks of the values, and the history."""
+def collected(records: Iterator[Record]) -> tuple[dict[str, Record], list[Head], list[Record], Floats]:
+    """The last record of each kind, what `StoredValues` needs of the values, the points, and the history."""
     last, heads, history = {}, [], np.empty((0, 2))
-    additions = []
+    additions, points = [], []
     for record in records:
         last[record["kind"]] = record
         if record["kind"] == "values":
-            heads.append((record["runs"], record["marks"]))
+            heads.append(Head(record["runs"], record["marks"], record.get("void_from")))
+        elif record["kind"] == "points":
+            points.append(record)
         elif record["kind"] == "history":
             additions.append((record["start"], record["rows"]))
     if additions:
@@ -26,7 +28,7 @@ def collected(records: Iterator[Record]) -> tuple[dict[str, Record], list[tuple[
         for start, rows in additions:
             history[start : (end := start + len(rows))] = rows
         history = history[:end]
-    return last, heads, history
+    return last, heads, points, history
 
 
 def standing_record(kind: str, standing: Incumbent, details: Details) -> Record:
@@ -37,4 +39,5 @@ def standing_record(kind: str, standing: Incumbent, details: Details) -> Record:
 def read_standing(record: Record, history: Floats) -> tuple[Incumbent, Details]:
     violation = math.inf if record["violation"] is None else record["violation"]
     standing = Incumbent(record["nfev"], record["x"], history[history[:, 0] <= record["nfev"]])
-    return standing, Details(record["nfail"], tuple(record["sizes"]), record["vector"], violation)
+    sizes = tuple(record["sizes"])
+    return standing, Details(record["nfail"], sizes, record["vector"], violation, record.get("doubtful", 0))

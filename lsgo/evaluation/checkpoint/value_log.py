@@ -29,6 +29,20 @@ class Entry(NamedTuple):
     sizes: Sizes
 
 
+class Head(NamedTuple):
+    """A record without its values. It makes void the earlier records' entries from `void_from` on."""
+
+    runs: Ints
+    marks: Marks
+    void_from: int | None = None
+
+
+def void_record(first: int) -> Record:
+    """Takes back the values that were logged for the evaluations from number `first` on."""
+    nothing = {"runs": np.empty((0, 2), np.int64), "marks": np.empty(0, np.uint32), "values": np.empty(0)}
+    return {"kind": "values", "sizes": (), "void_from": first, **nothing}
+
+
 def as_records(entries: list[Entry]) -> Iterator[Record]:
     """Of a vector, only the numbers that differ from those of the one before are stored."""
     for sizes, group in itertools.groupby(sorted(entries, key=_sizes_of), _sizes_of):
@@ -37,11 +51,21 @@ def as_records(entries: list[Entry]) -> Iterator[Record]:
         numbers = _numbers(np.column_stack([firsts, counts]))
         runs = np.array([(numbers[run.start], run.stop - run.start) for run in stretches(numbers)], np.int64)
         record = {"kind": "values", "sizes": sizes, "runs": runs, "marks": np.concatenate(marks)}
-        if sizes:
-            bits, changed = table.view(np.uint64), np.ones(table.shape, bool)
-            np.not_equal(bits[1:], bits[:-1], out=changed[1:])
-            record["changed"], table = np.packbits(changed), table[changed]
-        yield record | {"values": table}
+        yield record | (changes_in(table) if sizes else {"values": table})
+
+
+def changes_in(vectors: Floats) -> Record:
+    """A bit for each number, which is set if it differs from the one above, and the numbers that do."""
+    bits, changed = vectors.view(np.uint64), np.ones(vectors.shape, bool)
+    np.not_equal(bits[1:], bits[:-1], out=changed[1:])
+    return {"changed": np.packbits(changed), "values": vectors[changed]}
+
+
+def vectors_in(record: Record, shape: tuple[int, int]) -> Floats:
+    """The reverse of `changes_in`."""
+    changed = np.unpackbits(record["changed"], count=shape[0] * shape[1]).reshape(shape)
+    latest = np.maximum.accumulate(np.cumsum(changed, dtype=np.int64).reshape(shape) * changed, axis=0)
+    return record["values"][latest - 1]
 
 
 def _sizes_of(entry: Entry) -> Sizes:
@@ -56,10 +80,7 @@ def _numbers(runs: Ints) -> Ints:
 def _table(record: Record) -> tuple[Floats, Sizes]:
     if not (sizes := tuple(record["sizes"])):
         return record["values"], sizes
-    shape = len(record["marks"]), sum(sizes)
-    changed = np.unpackbits(record["changed"], count=shape[0] * shape[1]).reshape(shape)
-    latest = np.maximum.accumulate(np.cumsum(changed, dtype=np.int64).reshape(shape) * changed, axis=0)
-    return record["values"][latest - 1], sizes
+    return vectors_in(record, (len(record["marks"]), sum(sizes))), sizes
 
 
 class StoredValues:
@@ -69,15 +90,32 @@ class StoredValues:
         end: one more than the highest number of an evaluation.
     """
 
-    def __init__(self, heads: list[tuple[Ints, Marks]], read: Callable[[int], Record]) -> None:
-        """`heads` has the runs and the marks of each record, and `read` gives a record by its position."""
-        numbers = np.concatenate([np.empty(0, np.int64), *(_numbers(runs) for runs, _ in heads)])
-        self._numbers, from_the_end = np.unique(numbers[::-1], return_index=True)
-        self._positions = numbers.size - 1 - from_the_end  # of two entries, the later one holds
-        self._marks = np.concatenate([np.empty(0, np.uint32), *(marks for _, marks in heads)])
-        self._starts = np.cumsum([0, *(len(marks) for _, marks in heads)])
+    def __init__(self, heads: list[Head], read: Callable[[int], Record]) -> None:
+        """`read` gives a record by its position."""
+        numbers = np.concatenate([np.empty(0, np.int64), *(_numbers(head.runs) for head in heads)])
+        self._starts = np.cumsum([0, *(len(head.marks) for head in heads)])
+        for start, head in zip(self._starts, heads, strict=False):
+            if head.void_from is not None:
+                numbers[:start][numbers[:start] >= head.void_from] = -1
+        numbers, from_the_end = np.unique(numbers[::-1], return_index=True)
+        self._numbers = numbers[numbers >= 0]
+        self._positions = self._starts[-1] - 1 - from_the_end[numbers >= 0]  # of two entries, the later holds
+        self._marks = np.concatenate([np.empty(0, np.uint32), *(head.marks for head in heads)])
         self._table = functools.lru_cache(maxsize=2)(lambda number: _table(read(number)))
-        self.end = int(self._numbers[-1]) + 1 if heads else 0
+        self.end = int(self._numbers[-1]) + 1 if self._numbers.size else 0
+
+    def vectors_at(self, numbers: Ints, width: int) -> Floats:
+        """The vectors of these evaluations, with NaN for any that failed or that is not stored."""
+        vectors = np.full((numbers.size, width), np.nan)
+        rows = np.flatnonzero(np.isin(numbers, self._numbers))
+        positions = self._positions[np.searchsorted(self._numbers, numbers[rows])]
+        records = np.searchsorted(self._starts, positions, "right") - 1
+        order = np.argsort(records, kind="stable")
+        for part in np.split(order, np.flatnonzero(np.diff(records[order])) + 1) if rows.size else ():
+            table, sizes = self._table(int(number := records[part[0]]))
+            if (sum(sizes) or 1) == width:
+                vectors[rows[part]] = table[positions[part] - self._starts[number]].reshape(-1, width)
+        return vectors
 
     def replay(self, first: int, marks: Marks) -> list[Piece]:
         """What is stored of the evaluations from number `first` on, whose points have these marks."""

@@ -50,18 +50,23 @@ class Witness:
         return self._seen[hash(answer.tobytes())] > 1, int(is_special.sum())
 
 
-def cross_examine(backend: Backend, x: Floats, expected: Floats) -> tuple[bool, int]:
-    """Whether the objective still gives this answer, up to its noise, and how many calls that took."""
+def cross_examine(backend: Backend, x: Floats, expected: Floats) -> tuple[bool | None, int]:
+    """Whether the objective still gives this answer, up to its noise, and how many calls that took.
+
+    It is None if every call failed.
+    """
     known, answers = np.isfinite(expected), list[Floats]()
     round_off = 1e-12 * np.abs(expected[known]).max()
+    has_answered = False
     for calls in range(1, _CALLS_IF_NOISY + 1):
         pieces = as_pieces(backend(x, np.zeros((1, 1), np.int64), x[None, :1].copy()))
         answer = np.concatenate([piece.values.ravel() for piece in pieces])
+        has_answered |= bool(np.isfinite(answer).any())
         if answer.shape == expected.shape and np.isfinite(answer[known]).all():
             answers.append(answer[known] - expected[known])
             if np.abs(answers[-1]).max() <= round_off:
                 return True, calls
         if calls >= _CALLS_IF_EXACT and all(np.array_equal(each, answers[0]) for each in answers):
-            return False, calls
+            return False if has_answered else None, calls
     scatter = np.sqrt(np.var(answers, axis=0, ddof=1).sum())
     return bool(np.linalg.norm(np.mean(answers, axis=0)) <= _DEVIATIONS * scatter), calls
