@@ -55,7 +55,7 @@ class FairTry:
         self._never_finite: Flags | None = None
 
     def add_vectors(self, vectors: Floats) -> None:
-        never_finite = ~np.isfinite(vectors).any(axis=0)
+        never_finite = np.asarray(~np.isfinite(vectors).any(axis=0))
         self._never_finite = never_finite if self._never_finite is None else never_finite & self._never_finite
 
     def culprits(self, noun: str) -> str | None:

@@ -1,6 +1,5 @@
 """Reads `known`, and ranks its rows by the rule of the run that is to use them."""
 
-import os
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -19,7 +18,7 @@ _ROUND_OFF = 1e-14  # of a number that was kept to 15 digits
 
 
 class Given(NamedTuple):
-    """`points` are those of `known` in the user's coordinates, and `sizes` the lengths of a vector's parts."""
+    """`points` are those of `known` in the user's units, and `sizes` the lengths of a vector's parts."""
 
     known: Known
     points: Floats
@@ -28,8 +27,6 @@ class Given(NamedTuple):
 
 def read_known(known: Any, variables: Variables, objective: Objective, rule: Rule | None) -> Given | None:
     """None if there is no row to use."""
-    if isinstance(known, str | os.PathLike):
-        known = Evaluations.load(known)
     if isinstance(known, Evaluations):
         points = _in_order(known.x, known.names, variables)
         fun, parts = known.fun, _parts_of_table(known, objective.output)
@@ -138,7 +135,7 @@ def _parts_of_table(table: Evaluations, output: Output) -> list[Floats]:
 
 
 def _as_answers(given: Any, count: int, output: Output) -> tuple[Floats, list[Floats]]:
-    """The values, and the parts of the vectors. For terms, one number for each point is taken as their sum."""
+    """The values, and the parts of the vectors. For terms, one number for a point is taken as their sum."""
     given = given.to_numpy() if hasattr(given, "to_numpy") else given
     answers = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
     if len(answers) != count:
@@ -202,8 +199,9 @@ def _inside(points: Floats, variables: Variables) -> tuple[Floats, Any]:
         row, column = np.argwhere(is_off)[0]
         kind = " or not whole where they must be" if variables.integer.any() else ""
         warnings.warn(
-            f"{np.count_nonzero(~is_inside)} of the {len(points)} rows of known are outside the bounds{kind}, "
-            f"and are dropped. The first is row {row}, with {variables.label(column)} = {points[row, column]}",
+            f"{np.count_nonzero(~is_inside)} of the {len(points)} rows of known are outside the bounds"
+            f"{kind}, and are dropped. The first is row {row}, with {variables.label(column)} = "
+            f"{points[row, column]}",
             stacklevel=6,
         )
     return nearest, is_inside

@@ -121,7 +121,7 @@ def _unpack(
     n = point.size
     column = coordinate = 0
     for k in range(counts.size):
-        count = np.int64(counts[k])
+        count = int(counts[k])
         if count == n:
             for i in range(n):
                 point[i] = coordinates[coordinate + i]

@@ -161,13 +161,16 @@ class Recorder:
         while begin < end:
             if needs_chunk:
                 self._chunks.append(self._new_chunk())
+            fun, violations, vectors = ranked
             begin = _write(
                 context,
                 indices,
                 block,
                 start,
                 first,
-                *ranked,
+                fun,
+                violations,
+                vectors,
                 begin,
                 end,
                 seconds,

@@ -39,8 +39,8 @@ def start_from_known(evaluator: Evaluator, given: Given, variables: Variables) -
     else:
         outcome = f"now gives {value[0]:.9g}" if np.isfinite(value[0]) else "now fails or is infeasible"
         warnings.warn(
-            f"known has the value {known.fun[best]:.9g} at its best point, which {outcome}. The objective has "
-            "changed, or is noisy: the run starts there, but uses none of the known values",
+            f"known has the value {known.fun[best]:.9g} at its best point, which {outcome}. The objective "
+            "has changed, or is noisy: the run starts there, but uses none of the known values",
             stacklevel=2,
         )
     answers.add(variables.outer(known.x[best : best + 1]), value, vector, is_exact)

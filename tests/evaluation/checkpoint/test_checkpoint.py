@@ -237,9 +237,8 @@ def test_a_folder_and_a_file_in_use_are_refused(path):
 @pytest.mark.parametrize("function", ["fsync", "replace"])
 def test_a_save_that_fails_is_tried_again_and_the_file_stays_small(function, path, monkeypatch):
     def run(fun):
-        return lsgo.minimize(
-            fun, [(-1, 1)] * 2000, method="decc", grouping="static", maxfev=900, rng=0, checkpoint=path
-        )
+        keywords = {"method": "decc", "grouping": "static", "maxfev": 900, "rng": 0, "record": False}
+        return lsgo.minimize(fun, [(-1, 1)] * 2000, checkpoint=path, **keywords)
 
     def refuses(*arguments):
         if 300 < spy.calls < 800:
