@@ -71,8 +71,7 @@ class Table:
 
     def _cell(self, name: str, budget: float) -> str:
         value = self._own.median(name, METHOD, budget)
-        others = rival_values(name, self._rivals, budget)
-        others = {method: others[method] for method in self._against if method in others}
+        others = rival_values(name, self._rivals, budget, self._against)
         place, best, theirs = None, "", ""
         if others and not math.isnan(value):
             place = place_of(value, [*others.values()], floor_of(name, self._rivals))

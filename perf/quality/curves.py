@@ -10,6 +10,7 @@ import numpy as np
 from perf.quality.problem import Floats, Problem, cost_of
 
 BUDGETS = (0.25, 0.5, 1, 2, 5, 10, 20, 50, 100, 1000)  # calls per variable
+_UNTIMED_BUDGET = 2  # a method that models all the variables has hardly begun before this
 Curve = list[float]  # a value for each budget, as far as the run went
 
 
@@ -33,7 +34,8 @@ class Recorder:
 
     def _note(self, values: list[float]) -> None:
         self._values += values
-        if self._deadline < math.inf and time.process_time() > self._deadline:
+        is_timed = self._deadline < math.inf and self.budget_spent >= _UNTIMED_BUDGET
+        if is_timed and time.process_time() > self._deadline:
             raise OutOfTime
 
     def _noted(self, points: Floats) -> Floats:

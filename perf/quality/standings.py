@@ -6,9 +6,10 @@ reached at any budget. This rule was fixed before any run.
 """
 
 import math
+from collections.abc import Collection
 from enum import Enum
 
-from perf.quality.curves import Curves
+from perf.quality.curves import BUDGETS, Curves
 from perf.quality.sets import build
 
 _SHARE_OF_GAP = 0.05
@@ -31,9 +32,18 @@ def is_ahead(value: float, other: float, floor: float) -> bool:
     return other > value + _SHARE_OF_GAP * max(0, value - floor) + _RELATIVE * abs(value) + _ABSOLUTE
 
 
-def rival_values(name: str, rivals: Curves, budget: float) -> dict[str, float]:
-    medians = {method: rivals.median(name, method, budget) for method in rivals.methods(name)}
-    return {method: value for method, value in medians.items() if not math.isnan(value)}
+def rival_values(
+    name: str, rivals: Curves, budget: float, among: Collection[str] | None = None
+) -> dict[str, float]:
+    """A rival that stopped short counts only if it leads even so. Being ahead of it would prove nothing."""
+    reached, stopped = {}, {}
+    for method in rivals.methods(name):
+        if among is None or method in among:
+            medians = [rivals.median(name, method, each) for each in BUDGETS if each <= budget]
+            if known := [value for value in medians if not math.isnan(value)]:
+                (stopped if math.isnan(medians[-1]) else reached)[method] = known[-1]
+    lowest = min(reached.values(), default=-math.inf)
+    return reached | {method: value for method, value in stopped.items() if value < lowest}
 
 
 def place_of(value: float, others: list[float], floor: float) -> Place:

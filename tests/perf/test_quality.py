@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from perf.quality import compare, pictures, run_rivals
-from perf.quality.curves import Curves, Recorder
+from perf.quality.curves import Curves, OutOfTime, Recorder
 from perf.quality.problem import noisy, pointwise
 from perf.quality.sets import KINDS, build, names_in
-from perf.quality.standings import Place, place_of
+from perf.quality.standings import Place, place_of, rival_values
 from perf.quality.store import RESULTS
 
 
@@ -63,3 +63,19 @@ def test_a_data_profile_counts_a_problem_as_solved_from_the_budget_that_closes_t
     shares = pictures.data_profiles(["VARDIM"], own, rivals, tolerance=0.1)
     assert shares["lsgo"].tolist() == [0, 0] + [1] * 7
     assert shares["Powell"].tolist() == [0] * 8 + [1]
+
+
+def test_a_rival_that_stopped_short_counts_only_if_it_leads():
+    rivals = Curves(None)
+    for method, curve in {"whole": [9, 7, 5], "ahead": [8, 4], "behind": [8, 6]}.items():
+        rivals.add("problem", method, 0, curve)
+    assert rival_values("problem", rivals, 0.5) == {"whole": 7, "ahead": 4, "behind": 6}
+    assert rival_values("problem", rivals, 1) == {"whole": 5, "ahead": 4}
+    assert rival_values("problem", rivals, 1, among=["whole"]) == {"whole": 5}
+
+
+def test_a_limit_on_time_allows_two_calls_for_each_variable():
+    problem = Recorder(pointwise(lambda x: x[0], 4, 0, 9), seconds=-1).problem
+    problem.values(np.ones((7, 4)))
+    with pytest.raises(OutOfTime):
+        problem.values(np.ones((1, 4)))
