@@ -21,7 +21,8 @@ def cec2010(k: int, *, data: PathLike | None = None) -> Benchmark:
         terms = [Term(base, np.arange(shift.size), shift)]
     else:
         category, family = divmod(k - 4, 5)
-        base, rotated = _BASES[family], family < 3
+        base = _BASES[family]
+        rotated = family < 3
         shift, permutation = read_table("cec2010", f"f{k:02}_op.txt", data)
         order = permutation.astype(np.int64) - 1
         # This suite multiplies a row vector from the left.

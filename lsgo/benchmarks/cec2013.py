@@ -35,7 +35,8 @@ def cec2013(k: int, *, data: PathLike | None = None, ackley: str = "transformed"
         term = Term(base, np.arange(shift.size), shift, distorted=distorted)
         return Benchmark(name, [term], half_width(base), shift + (base == ROSENBROCK))
 
-    order, sizes = read("p").astype(np.int64) - 1, read("s").astype(np.int64)
+    order = read("p").astype(np.int64) - 1
+    sizes = read("s").astype(np.int64)
     rotations = {size: read(f"R{size}") for size in set(sizes.tolist())}
     terms = []
     for number, (size, end, weight) in enumerate(zip(sizes, np.cumsum(sizes), read("w"), strict=True)):

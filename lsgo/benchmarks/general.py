@@ -17,7 +17,9 @@ def general(k: int, n: int = 1000, m: int = 50, seed: int = 0) -> Benchmark:
 
     `seed` chooses the optimum, the order of the variables and the rotations.
     """
-    k, n, seed = function_number(k, 21), as_count("n", n), as_count("seed", seed, 0)
+    k = function_number(k, 21)
+    n = as_count("n", n)
+    seed = as_count("seed", seed, 0)
     m = n if k == 21 else as_count("m", m, 2 if k > 5 else 1)
     category, family = (3, 4) if k == 21 else divmod(k - 1, 5)
     if category == 1 and m > n:

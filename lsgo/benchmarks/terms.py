@@ -56,17 +56,20 @@ def pack(terms: Sequence[Term]) -> Packed:
     rotations = [np.empty(0)]
     start = offset = 0
     for number, term in enumerate(terms):
-        size, rotated = term.variables.size, term.rotation is not None
+        size = term.variables.size
+        rotated = term.rotation is not None
         # In ascending order, where the base allows it, a whole group arrives as one straight copy.
         order = np.argsort(term.variables) if rotated or term.base not in CHAINED else np.arange(size)
-        own, variables = np.arange(start, start + size), term.variables[order]
+        own = np.arange(start, start + size)
+        variables = term.variables[order]
         layout[:STALE, number] = term.base, start, size, offset if rotated else -1, term.distorted
         links[FIRST_SLOT, variables] = np.minimum(links[FIRST_SLOT, variables], own)
         links[LAST_SLOT, variables] = own
         links[TERM, own] = number
         constants = np.array(entry_constants(term.base, size, term.distorted))
         slots[FACTOR, own], slots[ASYMMETRY, own] = constants if rotated else constants[:, order]
-        slots[SHIFT, own], slots[WEIGHT, number] = term.shift[order], term.weight
+        slots[SHIFT, own] = term.shift[order]
+        slots[WEIGHT, number] = term.weight
         slots[WANTED, own] = slots[KNOWN, own] = np.nan
         if term.rotation is not None:
             rotations.append(as_strips(term.rotation[:, order]))
@@ -78,10 +81,14 @@ def pack(terms: Sequence[Term]) -> Packed:
 @inline_kernel
 def _refresh(layout: Ints, slots: Floats, rotations: Floats, term: int) -> None:
     """Bring one term's value up to date with the wanted point. Loops run over whole vectors."""
-    base, start, size = layout[BASE, term], np.uint64(layout[START, term]), layout[SIZE, term]
+    base = layout[BASE, term]
+    start = np.uint64(layout[START, term])
+    size = layout[SIZE, term]
     whole = slice(start, start + np.uint64((size + STRIP - 1) & -STRIP))
-    wanted, known = slots[WANTED, whole], slots[KNOWN, whole]
-    first, last = wanted.size, -1
+    wanted = slots[WANTED, whole]
+    known = slots[KNOWN, whole]
+    first = wanted.size
+    last = -1
     for i in range(wanted.size):
         first = min(first, i if wanted[i] != known[i] else wanted.size)
         last = max(last, i if wanted[i] != known[i] else -1)
@@ -89,8 +96,10 @@ def _refresh(layout: Ints, slots: Floats, rotations: Floats, term: int) -> None:
         return
     rotated = layout[ROTATION, term] >= 0
     changed = whole if rotated else slice(start + np.uint64(first & -8), start + np.uint64((last + 8) & -8))
-    wanted, known = slots[WANTED, changed], slots[KNOWN, changed]
-    z, shift = slots[SHIFTED, changed], slots[SHIFT, changed]
+    wanted = slots[WANTED, changed]
+    known = slots[KNOWN, changed]
+    z = slots[SHIFTED, changed]
+    shift = slots[SHIFT, changed]
     for i in range(z.size):
         known[i] = wanted[i]
         z[i] = wanted[i] - shift[i]
@@ -134,14 +143,19 @@ def evaluate_terms(
 
     What is remembered between calls is safe under threads, because the kernel holds the GIL.
     """
-    wanted, stale, touched, targets = slots[WANTED], layout[STALE], layout[TOUCHED], links[TARGET]
+    wanted = slots[WANTED]
+    stale = layout[STALE]
+    touched = layout[TOUCHED]
+    targets = links[TARGET]
     if indices.size > context.size:
         return False
     for variable in indices:
         if not 0 <= variable < context.size:
             return False
     _load_context(context, layout, links, wanted, slots[CONTEXT])
-    count, shared, straight = 0, False, True
+    count = 0
+    shared = False
+    straight = True
     for column, variable in enumerate(indices):
         targets[column] = links[FIRST_SLOT, variable]
         straight &= targets[column] == targets[0] + column
@@ -163,7 +177,8 @@ def evaluate_terms(
             if row or stale[term]:
                 _refresh(layout, slots, rotations, term)
                 if stale[term] == 2:
-                    touched[count], count = term, count + 1
+                    touched[count] = term
+                    count = count + 1
                 stale[term] = 0
         out[row] = total(slots[VALUE, : stale.size])
     for variable in indices:

@@ -149,11 +149,13 @@ def build_parser() -> argparse.ArgumentParser:
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     """What follows -- is a program and its own arguments, unless it is just a function's name."""
-    words, program = list(argv), []
+    words = list(argv)
+    program = []
     if words[:1] in (["run"], ["decompose"]) and "--" in words:
         cut = words.index("--")
         if not (len(words) == cut + 2 and _is_function(words[-1])):
-            words, program = words[:cut], words[cut + 1 :]
+            program = words[cut + 1 :]
+            words = words[:cut]
     arguments = build_parser().parse_args(words)
     if "program" in arguments:
         arguments.program = program

@@ -35,8 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return command[arguments.command](arguments) or 0
     except KeyboardInterrupt:
         return 130
-    except Terminated:
-        return 143
+    except Terminated as error:
+        return int(error.code or 0)
     except SystemExit as error:
         print(f"lsgo: your code called sys.exit({error.code!r}): return a value instead", file=sys.stderr)
         return 1

@@ -109,9 +109,11 @@ def _from_file(path: Path) -> ModuleType:
 
 def _own_name(path: Path) -> tuple[str, Path]:
     """The name that `import` would give the file, which Numba's cache records, and its root folder."""
-    name, root = path.stem.replace(".", "_"), path.parent
+    name = path.stem.replace(".", "_")
+    root = path.parent
     while (root / "__init__.py").is_file() and root.name.isidentifier():
-        name, root = f"{root.name}.{name}", root.parent
+        name = f"{root.name}.{name}"
+        root = root.parent
     if name in sys.modules:
         is_taken = name not in _loaded and getattr(sys.modules[name], "__file__", None) != str(path)
     else:

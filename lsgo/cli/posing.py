@@ -43,7 +43,8 @@ def _function(arguments: Namespace) -> Any:
 
 
 def variables_of(arguments: Namespace, function: Any) -> VariableTable:
-    given, x0 = arguments.bounds, getattr(arguments, "x0", None)
+    given = arguments.bounds
+    x0 = getattr(arguments, "x0", None)
     if given is None:
         if hasattr(function, "bounds"):
             return VariableTable(function.bounds)

@@ -31,7 +31,8 @@ def run(arguments: Namespace) -> int:
         with _users_prints(arguments):
             stages = {name: stage_named(getattr(arguments, name)) for name in ("grouping", "method")}
             function, variables = pose(arguments)
-            names, began = variables.names, time.perf_counter()
+            names = variables.names
+            began = time.perf_counter()
             shared = _shared_keywords(arguments, function, variables)
             if arguments.residuals:
                 result = fit(function, variables, arguments, shared)
@@ -122,7 +123,8 @@ def find_groups(arguments: Namespace) -> None:
             options=dict(arguments.set),
             **_shared_keywords(arguments, function, variables),
         )
-    ideal, names = getattr(function, "decomposition", None), variables.names
+    ideal = getattr(function, "decomposition", None)
+    names = variables.names
     scores = {"rho1": study.rho1(ideal, found), "rho2": study.rho2(ideal, found)} if ideal else {}
     try:
         if arguments.save:

@@ -14,7 +14,8 @@ from lsgo.problem.blocks import is_a_run, write_point
 
 # C's `time` counts whole seconds, and takes a few nanoseconds.
 _second = ctypes.CDLL("msvcrt")._time64 if os.name == "nt" else ctypes.CDLL(None).time
-_second.argtypes, _second.restype = [ctypes.c_size_t], ctypes.c_int64
+_second.argtypes = [ctypes.c_size_t]
+_second.restype = ctypes.c_int64
 
 
 def compile_loop_around(fun: Any, args: tuple[Any, ...], releases_gil: bool) -> Any:
@@ -22,7 +23,9 @@ def compile_loop_around(fun: Any, args: tuple[Any, ...], releases_gil: bool) -> 
     results = [signature.return_type for signature in fun.nopython_signatures]
     if not results or not all(isinstance(result, types.Float | types.Integer) for result in results):
         return None
-    loop, row, table = _loop_around(fun, releases_gil), np.empty(0), np.empty((0, 0))
+    loop = _loop_around(fun, releases_gil)
+    row = np.empty(0)
+    table = np.empty((0, 0))
     try:
         loop(row, table.astype(np.int64), table, row, row.astype(np.int64), row, args)
     except (NumbaError, TypeError, ValueError):
@@ -38,7 +41,8 @@ def _loop_around(fun: Any, releases_gil: bool) -> Any:
     def loop(
         context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, point: Floats, args: Any
     ) -> int:
-        run, began = is_a_run(indices), _second(0)
+        run = is_a_run(indices)
+        began = _second(0)
         for row in range(block.shape[0]):
             done[0] = row
             write_point(context, indices, block, row, run, point)

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, put off for the moment in which they would lose a value.
+"""Ctrl-C, SIGTERM and SIGHUP, put off for the moment in which they would lose a value.
 
 The handler looks up the stack for the nearest marked function. In an `exposed` one, or in none, it raises at
 once. In a `sheltered` one it leaves the exception in `pending`, for `hear`. So the marks cost no time.
@@ -20,7 +20,7 @@ _is_sheltered: dict[CodeType, bool] = {}
 
 
 class Terminated(SystemExit):
-    """SIGTERM. Left uncaught, it ends Python with status 143."""
+    """SIGTERM or SIGHUP. Left uncaught, it ends Python with 128 plus the signal's number."""
 
 
 def sheltered(function: _Function) -> _Function:
@@ -43,12 +43,14 @@ def hear() -> None:
 
 
 def _handle(owner: int, number: int, frame: FrameType | None) -> None:
-    if os.getpid() != owner and number == signal.SIGTERM:  # a forked child inherits the handler
+    if os.getpid() != owner and number != signal.SIGINT:  # a forked child inherits the handler
         signal.signal(number, signal.SIG_DFL)
         signal.raise_signal(number)
     error = KeyboardInterrupt() if number == signal.SIGINT else Terminated(128 + number)
     while frame is not None and frame.f_code not in _is_sheltered:
         frame = frame.f_back
+    if pending and number == getattr(signal, "SIGHUP", None):  # both a terminal and its shell send it
+        return
     if frame is None or not _is_sheltered[frame.f_code] or pending:  # a second signal never waits
         pending.clear()
         raise error
@@ -59,6 +61,8 @@ def _handle(owner: int, number: int, frame: FrameType | None) -> None:
 def handling_signals() -> Iterator[None]:
     """Stand in for Python's default handlers, and for no others."""
     defaults = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+    if hasattr(signal, "SIGHUP"):
+        defaults[signal.SIGHUP] = signal.SIG_DFL
     is_main = threading.current_thread() is threading.main_thread()
     taken = [number for number in defaults if is_main and signal.getsignal(number) == defaults[number]]
     handler = functools.partial(_handle, os.getpid())

@@ -1,12 +1,15 @@
 """How kernels are compiled, and the array types that they share."""
 
+import os
+import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
-from numba.core import event
+from numba.core import caching, event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -19,15 +22,36 @@ _CACHE_LINE = 64
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+class _OptionalCache(caching.FunctionCache):
+    """A cache whose faults, such as a full disk or a file cut short, cost only the time to compile."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self._drop_index()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError:
+            self._drop_index()  # it is written first, and may now point to an older version's code
+
+    def _drop_index(self) -> None:
+        with suppress(OSError):
+            os.remove(self._cache_file._index_path)
+
+
 def _compiler(**options: Any) -> Callable[[_Function], _Function]:
     # NumPy's error model drops the zero check on each division, which would stop a loop vectorising.
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
 
     def compile_lazily(function: _Function) -> _Function:
-        try:
-            return cast(_Function, njit(cache=True, **options)(function))
-        except RuntimeError:  # neither the package nor the user's cache folder is writable
-            return cast(_Function, njit(**options)(function))
+        dispatcher = njit(**options)(function)
+        with suppress(RuntimeError):  # neither the package nor the user's cache folder is writable
+            dispatcher._cache = _OptionalCache(function)
+        return cast(_Function, dispatcher)
 
     return compile_lazily
 

@@ -37,7 +37,8 @@ def below(stream: Stream, count: int) -> int:
 @inline_kernel
 def _in_disc(stream: Stream) -> tuple[float, float]:
     while True:
-        x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
+        x = 2 * uniform(stream) - 1
+        y = 2 * uniform(stream) - 1
         if y != 0 and x * x + y * y < 1:
             return x, y
 
@@ -66,13 +67,17 @@ def coin(key: np.uint32, coordinate: int) -> np.uint32:
 def fill_normal(stream: Stream, out: Floats) -> None:
     """An even number of standard normal values, by a Box–Muller transform that vectorises."""
     half = out.size // 2
-    radius_key, angle_key = np.uint32(random_bits(stream)), np.uint32(random_bits(stream))
-    first, second = out[:half], out[half:]
+    radius_key = np.uint32(random_bits(stream))
+    angle_key = np.uint32(random_bits(stream))
+    first = out[:half]
+    second = out[half:]
     for i in range(half):
         first[i] = math.sqrt(-2 * log((coin(radius_key, i) + 0.5) * 2.0**-32))
     for i in range(half):
-        angle, radius = coin(angle_key, i) * (math.pi * 2.0**-31), first[i]
-        first[i], second[i] = radius * sin(angle), radius * sin(angle + math.pi / 2)
+        angle = coin(angle_key, i) * (math.pi * 2.0**-31)
+        radius = first[i]
+        first[i] = radius * sin(angle)
+        second[i] = radius * sin(angle + math.pi / 2)
 
 
 @hot_kernel

@@ -81,7 +81,8 @@ def _side(name: str) -> str | None:
 
 
 def _checked_names(labels: list[Any]) -> list[str]:
-    names, seen = list(map(str, labels)), set()
+    names = list(map(str, labels))
+    seen = set()
     for name in names:
         if name in seen:
             raise ValueError(f"bounds names {name!r} twice: give each variable a name of its own")

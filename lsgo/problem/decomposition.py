@@ -122,7 +122,8 @@ class Decomposition:
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise ValueError("it was not written by Decomposition.save")
         check_version(content["version"], FORMAT_VERSION)
-        n, context = content["n"], content["context"]
+        n = content["n"]
+        context = content["context"]
         found = cls.from_groups(
             content["groups"],
             n,

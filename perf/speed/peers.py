@@ -18,7 +18,8 @@ import lsgo
 from lsgo.kernels.compiled import Floats
 from perf.speed.timing import hardware, seconds, verdict
 
-N, POPULATION = 1000, 50
+N = 1000
+POPULATION = 50
 BOUNDS = scipy.optimize.Bounds(np.full(N, -5.0), np.full(N, 5.0))
 
 
@@ -82,7 +83,8 @@ def diagonal_cma() -> int:
 
 def decc(fun: Any, size: int, n: int = N) -> Callable[[], int]:
     keywords = {"method": "decc", "grouping": "static", "grouping_options": {"size": size}}
-    bounds, maxfev = np.tile([-5.0, 5.0], (n, 1)), 300_000 * N // n
+    bounds = np.tile([-5.0, 5.0], (n, 1))
+    maxfev = 300_000 * N // n
     return lambda: lsgo.minimize(fun, bounds, maxfev=maxfev, rng=1, progress=False, **keywords).nfev
 
 

@@ -47,7 +47,9 @@ def against_cpp() -> None:
     print("|---|--:|--:|--:|--:|--:|")
     suite = cec2013.Benchmark()
     for k in range(1, 16):
-        ours, theirs, whole = lsgo.benchmarks.cec2013(k), suite.get_function(k), ""
+        ours = lsgo.benchmarks.cec2013(k)
+        theirs = suite.get_function(k)
+        whole = ""
         their_call, our_call = (per_call(each, random_points(ours)) for each in (theirs, ours))
         if 4 <= k <= 11:
             run = functools.partial(lsgo.minimize, ours, ours.bounds, method="decc", grouping="rdg2", rng=0)

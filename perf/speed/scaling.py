@@ -25,7 +25,8 @@ def _peak_megabytes() -> float:
 
 def _measure(k: int, n: int, method: str, maxfev: float) -> tuple[float, float]:
     """Microseconds per evaluation, and the process's peak in MB."""
-    small, f = lsgo.benchmarks.general(k, 200), lsgo.benchmarks.general(k, n)
+    small = lsgo.benchmarks.general(k, 200)
+    f = lsgo.benchmarks.general(k, n)
     lsgo.minimize(small, small.bounds, method=method, maxfev=1e5, rng=0, progress=False)
     took = seconds(lambda: lsgo.minimize(f, f.bounds, method=method, maxfev=maxfev, rng=0, progress=False), 1)
     return took / maxfev * 1e6, _peak_megabytes()
@@ -74,7 +75,8 @@ CAPABILITIES: dict[str, Callable[[int], OptimizeResult]] = {
 def _measure_capability(name: str, n: int) -> tuple[float, float]:
     """Microseconds per evaluation, the objective's included, and the process's peak in MB."""
     CAPABILITIES[name](1000)
-    began, result = time.perf_counter(), CAPABILITIES[name](n)
+    began = time.perf_counter()
+    result = CAPABILITIES[name](n)
     return (time.perf_counter() - began) / result.nfev * 1e6, _peak_megabytes()
 
 

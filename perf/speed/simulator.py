@@ -50,7 +50,8 @@ def processes(maxfev: int = 6000) -> None:
 
 
 def compiled(maxfev: int = 40_000) -> None:
-    points, bounds = np.random.default_rng(0).uniform(-5, 5, (200, 100)), [(-5, 5)] * 100
+    points = np.random.default_rng(0).uniform(-5, 5, (200, 100))
+    bounds = [(-5, 5)] * 100
     rounds = int(1000 * 50e-6 / per_call(lambda x: laborious(x, 1000), points))
     f17 = lsgo.benchmarks.general(17)
     for label, work, least in (
@@ -82,7 +83,8 @@ def _threads_gain(f: Any, sigma: float, maxfev: int, mean: float = 0.02) -> floa
 
 def _gain_on_paper(sigma: float, maxfev: int = 3_000_000) -> float:
     """For a whole run, too long to sit through: its blocks, with each row given to the first free worker."""
-    counts, times = [0], np.random.default_rng(0).lognormal(0, sigma, maxfev)
+    counts = [0]
+    times = np.random.default_rng(0).lognormal(0, sigma, maxfev)
     run(F12, maxfev, callback=lambda result: counts.append(result.nfev))
     took = 0.0
     for block in np.split(times, counts[1:]):

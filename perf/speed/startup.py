@@ -25,7 +25,8 @@ def cold(root: Path, arguments: tuple[str, ...]) -> float:
 
 def main() -> None:
     print(hardware())
-    floor, first = warm(CHECKOUT, _IMPORTS), min(cold(CHECKOUT, _SMALL_RUN) for _ in range(3))
+    floor = warm(CHECKOUT, _IMPORTS)
+    first = min(cold(CHECKOUT, _SMALL_RUN) for _ in range(3))
     verdict(f"a first small run ({first:.1f} s) / the imports ({floor:.2f} s)", first / floor, most=4)
     verdict("a later one / the imports", warm(CHECKOUT, _SMALL_RUN) / floor, most=1.5 + 0.5 / floor)
     with released() as old:

@@ -52,17 +52,24 @@ def test_polynomial_minimum(benchmark):
 
 
 def test_criterion3(benchmark, rng):
-    values, moved = rng.random((1000, 3)), np.empty(1000, bool)
+    values = rng.random((1000, 3))
+    moved = np.empty(1000, bool)
     benchmark(criterion3, values, 1e-15, 0.0, moved)
     assert np.array_equal(moved, values.argmin(axis=1) != 1)
 
 
 @pytest.mark.parametrize("size", [50, 1000])
 def test_sansde_generation(benchmark, rng, size):
-    members, values = aligned(rng.uniform(-1, 1, (50, size))), rng.random(50)
-    lower, upper, trials = aligned(np.full(size, -5.0)), aligned(np.full(size, 5.0)), aligned(members)
-    adapted, stream, draws = sansde.new_adaptation(0.5), new_stream(rng), np.empty((3, 50))
-    coins, worse = aligned(np.empty(size, np.uint32)), values + 1
+    members = aligned(rng.uniform(-1, 1, (50, size)))
+    values = rng.random(50)
+    lower = aligned(np.full(size, -5.0))
+    upper = aligned(np.full(size, 5.0))
+    trials = aligned(members)
+    adapted = sansde.new_adaptation(0.5)
+    stream = new_stream(rng)
+    draws = np.empty((3, 50))
+    coins = aligned(np.empty(size, np.uint32))
+    worse = values + 1
 
     def generation():
         sansde.propose(members, values, lower, upper, 0, adapted, stream, draws, coins, trials)
@@ -92,14 +99,17 @@ def test_fill_normal(benchmark, rng):
 
 
 def test_inverse_hessian(benchmark, rng):
-    steps, ones, scratch = rng.normal(size=(100, 1000)), np.ones(1000), np.empty((2, 100))
+    steps = rng.normal(size=(100, 1000))
+    ones = np.ones(1000)
+    scratch = np.empty((2, 100))
     vector = ones.copy()
     benchmark(apply_inverse_hessian, steps, steps, 100, ones, ones, scratch, vector)
     np.testing.assert_allclose(vector, ones)
 
 
 def test_as_points(benchmark, rng):
-    indices, block = rng.permutation(1000)[None, :50], rng.random((50, 50))
+    indices = rng.permutation(1000)[None, :50]
+    block = rng.random((50, 50))
     assert np.array_equal(benchmark(as_points, np.zeros(1000), indices, block)[:, indices[0]], block)
 
 

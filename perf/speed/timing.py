@@ -46,7 +46,8 @@ def verdict(label: str, ratio: float, *, least: float = -np.inf, most: float = n
 def numpy_f17(n: int = 1000, m: int = 50) -> Callable[[Floats], float]:
     """The paper's f17 in the fastest plain NumPy that we know: one batched product for all groups."""
     rng = np.random.default_rng(0)
-    optimum, order = rng.uniform(-4.9, 4.9, n), rng.permutation(n)
+    optimum = rng.uniform(-4.9, 4.9, n)
+    order = rng.permutation(n)
     rotations = np.linalg.qr(rng.normal(size=(n // m, m, m)))[0]
 
     def f17(x: Floats) -> float:

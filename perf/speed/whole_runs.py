@@ -48,8 +48,10 @@ def kernel_seconds(run: Callable[[], Any]) -> float:
 
 
 def against_numpy() -> None:
-    run, points = whole_run(17, "decc"), np.random.default_rng(0).uniform(-5, 5, (5000, 1000))
-    ours, theirs = seconds(run), 3e6 * per_call(numpy_f17(), points)
+    run = whole_run(17, "decc")
+    points = np.random.default_rng(0).uniform(-5, 5, (5000, 1000))
+    ours = seconds(run)
+    theirs = 3e6 * per_call(numpy_f17(), points)
     print(f"f17: DECC-SVG {ours:.2f} s, 3e6 NumPy calls {theirs:.0f} s")
     verdict("NumPy calls / DECC-SVG", theirs / ours, least=60)
     verdict("DECC-SVG / its kernels", ours / min(kernel_seconds(run) for _ in range(2)), most=2)

@@ -10,6 +10,7 @@ import math
 import os
 import struct
 import sys
+import weakref
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -24,11 +25,13 @@ _PREAMBLE = struct.Struct("<16sQQ")  # name, version, whole bytes
 _FRAME = struct.Struct("<IQI")  # bytes of JSON, bytes of arrays, CRC-32 of both
 _TYPES = ("<f8", "<i8", "<u4", "|u1")
 _TOLERATED_WASTE = 2**16  # bytes
+_F_OFD_SETLK = 37  # Linux's number, which a Python built with old headers lacks
 
 Record = dict[str, Any]
 """A "kind", and fields that are arrays or JSON."""
 
-_open_here: set[Path] = set()  # a POSIX lock does not keep out the process that holds it
+_open_here: set[Path] = set()  # for file systems that have no locks
+_locked_files = weakref.WeakSet[BinaryIO]()
 
 
 class Damaged(Exception):
@@ -48,9 +51,12 @@ class Journal:
     """Opens and locks the file. Records of the `lasting` kinds add up; of any other, the last one counts."""
 
     def __init__(self, path: Path, version: int, lasting: Iterable[str]) -> None:
-        self._path, self._version, self._lasting = path, version, frozenset(lasting)
+        self._path = path
+        self._version = version
+        self._lasting = frozenset(lasting)
         self._places: dict[str, list[_Place]] = {}
-        self._end, self.is_new = _PREAMBLE.size, not path.exists()
+        self._end = _PREAMBLE.size
+        self.is_new = not path.exists()
         if path in _open_here:
             raise InUse
         self._file = _open_locked(path, self.is_new)
@@ -118,7 +124,8 @@ class Journal:
                 stream.writelines(data for _, data in encoded)
                 if sys.platform == "win32":  # which cannot replace an open file
                     self._file.close()
-            self._places, self._end = {}, _PREAMBLE.size
+            self._places = {}
+            self._end = _PREAMBLE.size
             for kind, size in sizes:
                 self._note(kind, size)
             self._file.close()
@@ -156,14 +163,33 @@ def _open_locked(path: Path, create: bool) -> BinaryIO:
             file.seek(2**40)  # a locked byte cannot be read, so it is one past any content
             msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
         else:
-            import fcntl
-
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _lock_description(file)
     except OSError as error:
         if error.errno in (errno.EACCES, errno.EAGAIN):  # any other says that the file system has no locks
             file.close()
             raise InUse from None
+    _locked_files.add(file)
     return file
+
+
+def _lock_description(file: BinaryIO) -> None:
+    """Lock this opening of the file. `lockf` lets go when the process closes any other, as a copy does."""
+    import fcntl
+
+    if sys.platform == "linux":  # here this kind also keeps out `lockf`, and works over NFS
+        whole_file = struct.pack("hhqqi4x", fcntl.F_WRLCK, os.SEEK_SET, 0, 0, 0)
+        fcntl.fcntl(file, getattr(fcntl, "F_OFD_SETLK", _F_OFD_SETLK), whole_file)
+    else:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _close_inherited_files() -> None:
+    for file in list(_locked_files):
+        file.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_close_inherited_files)
 
 
 def _encoded(record: Record) -> bytes:

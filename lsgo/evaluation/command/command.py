@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from lsgo.evaluation.command.printout import last_numbers, last_words
-from lsgo.evaluation.command.programs import STDERR, STDOUT, end_programs, run_program
+from lsgo.evaluation.command.programs import STDERR, STDOUT, end_programs, find_program, run_program
 from lsgo.evaluation.command.template import Template
 from lsgo.evaluation.failures import CallTimeout, EvaluationError
 from lsgo.files import PathLike
@@ -58,7 +58,7 @@ class Command:
         self._input = "x.txt" if template is None else Path(template).name
         self._output = None if output is None else Path(output)
         program, *arguments = map(str, argv)
-        self.argv = [_program(program), *map(self._anchored, arguments)]
+        self.argv = [find_program(program), *map(self._anchored, arguments)]
         if not any(_INPUT in argument for argument in self.argv[1:]):
             self.argv.append(_INPUT)
         self._places: dict[str, int] | None = None
@@ -112,7 +112,8 @@ class Command:
 
     def _answer(self, point: Floats, folder: Path) -> list[float]:
         argv = [argument.replace(_INPUT, str(folder / self._input)) for argument in self.argv]
-        answer, began = folder / (self._output or STDOUT), time.monotonic()
+        answer = folder / (self._output or STDOUT)
+        began = time.monotonic()
         try:
             status = run_program(argv, folder, self._label, self._timeout)
         except OSError as error:  # no fault of this point, so no EvaluationError
@@ -163,17 +164,3 @@ class Command:
 def _new_label() -> str:
     """The start of the names of one run's folders, in every process that makes a call."""
     return f"lsgo-{secrets.token_hex(4)}"
-
-
-def _program(name: str) -> str:
-    if found := shutil.which(name):
-        return os.path.abspath(found)  # not resolved: a program may go by the name of its link
-    if not os.path.isfile(name):
-        raise FileNotFoundError(
-            f"the program {name!r} was not found: give its path, or add its folder to PATH"
-        )
-    if os.access(name, os.X_OK):
-        raise FileNotFoundError(f"the program {name!r} is not on PATH: write ./{name}")
-    raise PermissionError(
-        f"the program {name!r} is not executable: use chmod +x, or name its interpreter first"
-    )

@@ -14,7 +14,8 @@ _NUMBER = re.compile(
 
 def last_numbers(path: Path) -> list[float]:
     """The last line that holds nothing but numbers. A long file is read only as far back as that."""
-    size, reach = path.stat().st_size, 2**14
+    size = path.stat().st_size
+    reach = 2**14
     while True:
         lines = _tail(path, reach).splitlines()
         for line in reversed(lines if reach >= size else lines[1:]):

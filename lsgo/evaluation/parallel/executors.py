@@ -1,13 +1,18 @@
-"""Crews made of a user's workers: an executor, a `multiprocessing` pool, or a Dask cluster."""
+"""Pools made of a user's workers: an executor, a `multiprocessing` pool, or a Dask cluster."""
 
 import functools
+import itertools
+import os
 import pickle
 import queue
+import shutil
+import tempfile
 import time
 import uuid
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from lsgo.evaluation.backends import Objective
@@ -20,8 +25,8 @@ from lsgo.problem.outputs import failed
 _UNKNOWN_WIDTH = 256  # tasks to offer at once to workers whose number is hidden
 
 
-class FutureCrew:
-    """A `Crew` of workers that return futures.
+class FuturePool:
+    """A `Pool` of workers that return futures.
 
     Args:
         start: starts a task, and gives its future.
@@ -43,8 +48,11 @@ class FutureCrew:
         has_lost_a_worker: Callable[[], bool] = lambda: False,
         survives: bool = False,
     ) -> None:
-        self._start, self.width, self._withdraw = start, width, withdraw
-        self._has_lost_a_worker, self._survives = has_lost_a_worker, survives
+        self._start = start
+        self.width = width
+        self._withdraw = withdraw
+        self._has_lost_a_worker = has_lost_a_worker
+        self._survives = survives
         self.task_seconds = 0.0 if survives else task_seconds
         self._tasks: dict[Any, tuple[Floats, Ints, Floats]] = {}
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -102,8 +110,13 @@ class FutureCrew:
         return Reply(failure=Parcel(error))
 
 
-def executor_crew(objective: Objective, executor: Any) -> FutureCrew:
+def executor_pool(objective: Objective, executor: Any) -> FuturePool:
     width = getattr(executor, "_max_workers", None) or _UNKNOWN_WIDTH
+    run_id = uuid.uuid4().hex
+    numbers = itertools.count()
+
+    def start(*task: Any) -> Any:
+        return executor.submit(_answer_afresh, f"{run_id}-{next(numbers)}", objective, *task)
 
     def cancel(futures: list[Any]) -> None:
         for future in reversed(futures):
@@ -111,41 +124,78 @@ def executor_crew(objective: Objective, executor: Any) -> FutureCrew:
 
     # A process pool soon moves a task to where it cannot be cancelled, and loky's trips over one that was.
     can_cancel = not hasattr(executor, "_call_queue")
-    start = functools.partial(executor.submit, answer_task, objective)
-    return FutureCrew(start, lambda: width, cancel if can_cancel else None)
+    return FuturePool(start, lambda: width, cancel if can_cancel else None)
 
 
-def pool_crew(objective: Objective, pool: Any) -> FutureCrew:
-    width, members = getattr(pool, "_processes", None) or _UNKNOWN_WIDTH, set[Any]()
+def _answer_afresh(task_id: str, *task: Any) -> Reply:
+    """The id makes each task unique, since Dask's executor answers an equal one with the old value."""
+    return answer_task(*task)
+
+
+@contextmanager
+def multiprocessing_pool(objective: Objective, pool: Any) -> Iterator[FuturePool]:
+    """Such a pool replaces a dead worker in silence, and its task never ends.
+
+    Where workers retire by `maxtasksperchild`, an exit alone proves nothing. So each keeps a file while busy.
+    """
+    width = getattr(pool, "_processes", None) or _UNKNOWN_WIDTH
+    members = set[Any]()
+    folder = tempfile.mkdtemp(prefix="lsgo-") if getattr(pool, "_maxtasksperchild", None) else None
+    answer = functools.partial(_answer_with_busy_file, folder) if folder else answer_task
 
     def start(*task: Any) -> Future[Reply]:
-        members.update(getattr(pool, "_pool", ()))
+        members.update(each for each in getattr(pool, "_pool", ()) if each.is_alive())
         future = Future[Reply]()
         pool.apply_async(
-            answer_task, (objective, *task), callback=future.set_result, error_callback=future.set_exception
+            answer, (objective, *task), callback=future.set_result, error_callback=future.set_exception
         )
         return future
 
     def has_lost_a_worker() -> bool:
-        codes = {member: getattr(member, "exitcode", None) for member in members}
-        members.difference_update(member for member, code in codes.items() if code is not None)
-        return any(codes.values())
+        exited = {member for member in members if getattr(member, "exitcode", None) is not None}
+        members.difference_update(exited)
+        if folder:
+            return any(member.exitcode for member in exited) or _has_orphaned_file(folder)
+        return bool(exited)
 
-    return FutureCrew(start, lambda: width, None, has_lost_a_worker=has_lost_a_worker)
+    try:
+        yield FuturePool(start, lambda: width, None, has_lost_a_worker=has_lost_a_worker)
+    finally:
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _answer_with_busy_file(folder: str, *task: Any) -> Reply:
+    busy = Path(folder, str(os.getpid()))
+    with suppress(OSError):  # the run may be over
+        busy.touch()
+    reply = answer_task(*task)
+    busy.unlink(missing_ok=True)
+    return reply
+
+
+def _has_orphaned_file(folder: str) -> bool:
+    import psutil
+
+    # The file is looked for again, since its worker may have finished and retired meanwhile.
+    return any(not psutil.pid_exists(int(busy.name)) and busy.exists() for busy in Path(folder).iterdir())
 
 
 @contextmanager
-def dask_crew(objective: Objective, client: Any) -> Iterator[FutureCrew]:
+def dask_pool(objective: Objective, client: Any) -> Iterator[FuturePool]:
     """A plugin brings the objective to each worker, now or when it joins. Its removal withdraws the tasks.
 
     Dask's own `cancel` would also drop the calls that are under way.
     """
     from distributed import WorkerPlugin
 
-    name, payload = f"lsgo-{uuid.uuid4().hex}", pickled(objective, "pass workers=ThreadPoolExecutor(k)")
-    is_installed, threads, counted_at = False, 1, -1.0
+    name = f"lsgo-{uuid.uuid4().hex}"
+    payload = pickled(objective, "pass workers=ThreadPoolExecutor(k)")
+    is_installed = False
+    threads = 1
+    counted_at = -1.0
 
-    class Resident(WorkerPlugin):
+    class ObjectivePlugin(WorkerPlugin):
         loaded: Objective | None = None
 
         def load(self) -> Objective:
@@ -155,9 +205,9 @@ def dask_crew(objective: Objective, client: Any) -> Iterator[FutureCrew]:
     def start(*task: Any) -> Any:
         nonlocal is_installed
         if not is_installed:
-            client.register_plugin(Resident(), name=name)
+            client.register_plugin(ObjectivePlugin(), name=name)
             is_installed = True
-        return client.submit(_answer_as_resident, name, *task, pure=False)
+        return client.submit(_answer_by_plugin, name, *task, pure=False)
 
     def uninstall(futures: Any = None) -> None:
         nonlocal is_installed
@@ -168,19 +218,20 @@ def dask_crew(objective: Objective, client: Any) -> Iterator[FutureCrew]:
     def width() -> int:
         nonlocal threads, counted_at
         if time.monotonic() > counted_at + 0.5:
-            threads, counted_at = max(1, sum(client.nthreads().values())), time.monotonic()
+            threads = max(1, sum(client.nthreads().values()))
+            counted_at = time.monotonic()
         return threads
 
     try:
         survives = is_caught(WorkerDied(""), objective.catch)
-        yield FutureCrew(start, width, uninstall, task_seconds=0.05, survives=survives)
+        yield FuturePool(start, width, uninstall, task_seconds=0.05, survives=survives)
     finally:
         uninstall()
 
 
-def _answer_as_resident(name: str, context: Floats, indices: Ints, block: Floats) -> Reply:
+def _answer_by_plugin(name: str, context: Floats, indices: Ints, block: Floats) -> Reply:
     from distributed import get_worker
 
-    if (resident := get_worker().plugins.get(name)) is None:
+    if (plugin := get_worker().plugins.get(name)) is None:
         return Reply()
-    return answer_task(resident.load(), context, indices, block)
+    return answer_task(plugin.load(), context, indices, block)

@@ -1,6 +1,6 @@
-"""A backend on a map-like callable, of which nothing is known: it gets the points in waves.
+"""A backend on a map-like callable, of which nothing is known: it gets the points in batches.
 
-A map cannot be stopped. So a call that starts late on this machine returns at once, and joins the next wave.
+A map cannot be stopped. So a call that starts late on this machine returns at once, and joins the next batch.
 """
 
 import itertools
@@ -8,6 +8,7 @@ import math
 import os
 import platform
 import time
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -21,7 +22,7 @@ from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem.blocks import as_points, rows_that_fit, take_rows
 from lsgo.problem.outputs import Piece, as_value
 
-_WAVE_SECONDS = 0.25
+_BATCH_SECONDS = 0.25
 _END = object()
 
 
@@ -30,36 +31,47 @@ class _Value(float):
 
     reply: Reply
     began: float
+    call_id: uuid.UUID
 
 
 class _Call(NamedTuple):
     objective: Objective
-    is_reply_kept: bool  # if so an exception travels in it, and spoils no other value of the wave
+    is_reply_kept: bool  # if so an exception travels in it, and spoils no other value of the batch
     host: str
     until: float
 
     def __call__(self, point: Floats) -> _Value:
-        began, reply = time.time(), Reply()
+        began = time.time()
+        reply = Reply()
         if not (self.is_reply_kept and began > self.until and platform.node() == self.host):
             point = np.asarray(point, np.float64)
             reply = answer_task(self.objective, point, np.zeros((1, 1), np.int64), point[None, :1])
         if reply.failure and not self.is_reply_kept:
             raise reply.failure.error
         value = _Value(reply.pieces[-1].values.flat[0] if reply.pieces and not reply.failure else math.nan)
-        value.reply, value.began = reply, began
+        value.reply = reply
+        value.began = began
+        value.call_id = uuid.uuid4()
         return value
 
 
-class _Waves:
-    """A wave grows while it takes about as long as one call, so that it finds the map's width."""
+class _Batches:
+    """A batch grows while it takes about as long as one call, so that it finds the map's width."""
 
     def __init__(self, mapper: Callable[..., Any], objective: Objective) -> None:
-        self._mapper, self._objective = mapper, objective
-        self.size, self._lag, self._is_reply_kept = 1, 0.0, False
+        self._mapper = mapper
+        self._objective = objective
+        self.size = 1
+        self._lag = 0.0
+        self._is_reply_kept = False
 
     def send(self, points: Floats) -> Iterator[Reply]:
-        """A reply for each point, which is empty if it came too late."""
-        began, lag, slowest, answered = time.time(), math.inf, _WAVE_SECONDS, 0
+        """A reply for each point, which is empty if it came too late or had no call of its own."""
+        calls = set[uuid.UUID]()
+        began = time.time()
+        lag = math.inf
+        slowest = _BATCH_SECONDS
+        answered = 0
         call = _Call(self._objective, self._is_reply_kept, platform.node(), began + 2 * self._lag + slowest)
         results = iter(interruptible(self._mapper, call, list(points)))
         for count in itertools.count():
@@ -71,10 +83,16 @@ class _Waves:
                 break
             self._is_reply_kept = isinstance(result, _Value)
             reply = result.reply if self._is_reply_kept else self._as_reply(result)
+            if self._is_reply_kept:
+                if result.call_id in calls:  # Dask answers equal points with one call, which hides noise
+                    reply = Reply()
+                calls.add(result.call_id)
             lag = min(lag, getattr(result, "began", began) - began)
-            slowest, answered = max(slowest, reply.seconds), answered + bool(reply.answers)
+            slowest = max(slowest, reply.seconds)
+            answered = answered + bool(reply.answers)
             yield reply
-        self._lag, rounds = max(0.0, lag), (time.time() - began - max(0.0, lag)) / slowest
+        self._lag = max(0.0, lag)
+        rounds = (time.time() - began - max(0.0, lag)) / slowest
         if rounds < 1.5 or not self._is_reply_kept:
             self.size = max(self.size, 4 * answered, os.cpu_count() or 1)
         elif rounds > 2.5:
@@ -88,17 +106,20 @@ class _Waves:
 
 
 def mapped(mapper: Callable[..., Any], objective: Objective, deadline: float) -> Backend:
-    waves = _Waves(mapper, objective)
+    batches = _Batches(mapper, objective)
 
     def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Piece]:
-        context, waiting = context.copy(), deque(range(len(block)))
+        context = context.copy()
+        waiting = deque(range(len(block)))
         while waiting:
             interrupts.hear()
             rows = [
-                waiting.popleft() for _ in range(min(len(waiting), waves.size, rows_that_fit(context.size)))
+                waiting.popleft() for _ in range(min(len(waiting), batches.size, rows_that_fit(context.size)))
             ]
-            points, late, failure = as_points(context, *take_rows(indices, block, np.array(rows))), [], None
-            for row, reply in zip(rows, waves.send(points), strict=True):
+            points = as_points(context, *take_rows(indices, block, np.array(rows)))
+            late = []
+            failure = None
+            for row, reply in zip(rows, batches.send(points), strict=True):
                 yield from (piece._replace(start=row) for piece in reply.pieces)
                 failure = failure or reply.failure
                 if not reply.answers:

@@ -15,12 +15,13 @@ from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem.blocks import take_rows
 from lsgo.problem.outputs import Piece
 
-_HEARTBEAT = 0.05  # seconds between looks at the clock, the signals and the checkpoint
-_LEAST_GRACE, _MOST_GRACE_AFTER_SIGNAL = 2.0, 5.0  # seconds
+_POLL_SECONDS = 0.05  # seconds between looks at the clock, the signals and the checkpoint
+_LEAST_GRACE = 2.0  # seconds
+_MOST_GRACE_AFTER_SIGNAL = 5.0
 _NOTHING = Piece(0, np.empty(0))
 
 
-class Crew(Protocol):
+class Pool(Protocol):
     """Workers of one kind.
 
     Attributes:
@@ -45,10 +46,11 @@ class Crew(Protocol):
         """Those that have not started should end with an empty reply."""
 
 
-class _Pace:
+class _Timing:
     """What the calls so far say about the next ones."""
 
-    row_seconds, slowest = math.inf, 0.0
+    row_seconds = math.inf
+    slowest = 0.0
 
     def learn(self, seconds: float, rows: int) -> None:
         latest = seconds / rows + 1e-9
@@ -62,70 +64,78 @@ class _Pace:
         return _LEAST_GRACE + 2 * self.slowest
 
 
-class _Shift:
-    """A crew's work on one block."""
+class _Dispatch:
+    """A pool's work on one block."""
 
-    def __init__(self, crew: Crew, pace: _Pace, context: Floats, indices: Ints, block: Floats) -> None:
-        self._crew, self._pace, self._candidates = crew, pace, (context.copy(), indices, block)
-        self.waiting, self.running = deque([range(len(block))]), dict[Hashable, range]()
-        self.limit, self.give_up, self.has_answers = len(block), math.inf, False
+    def __init__(self, pool: Pool, timing: _Timing, context: Floats, indices: Ints, block: Floats) -> None:
+        self._pool = pool
+        self._timing = timing
+        self._candidates = (context.copy(), indices, block)
+        self.waiting = deque([range(len(block))])
+        self.running = dict[Hashable, range]()
+        self.limit = len(block)
+        self.give_up = math.inf
+        self.has_answers = False
         self.failure: BaseException | None = None
         self._failed_row = len(block)
 
-    def hand_out(self) -> None:
-        crew, (context, indices, block) = self._crew, self._candidates
-        affordable = int(crew.task_seconds / self._pace.row_seconds)
-        while self.waiting and crew.has_room(len(self.running), affordable > 0):
+    def submit(self) -> None:
+        pool = self._pool
+        (context, indices, block) = self._candidates
+        affordable = int(pool.task_seconds / self._timing.row_seconds)
+        while self.waiting and pool.has_room(len(self.running), affordable > 0):
             rows = self.waiting.popleft()
-            size = max(1, min(-(-len(block) // crew.width()), affordable))
+            size = max(1, min(-(-len(block) // pool.width()), affordable))
             if rest := rows[size:]:
                 self.waiting.appendleft(rest)
             rows = rows[:size]
-            task = crew.submit(context, *take_rows(indices, block, slice(rows.start, rows.stop)))
+            task = pool.submit(context, *take_rows(indices, block, slice(rows.start, rows.stop)))
             self.running[task] = rows
 
     def collect(self) -> list[Piece]:
         pieces = []
-        for task, reply in self._crew.collect(_HEARTBEAT):
+        for task, reply in self._pool.collect(_POLL_SECONDS):
             if (rows := self.running.pop(task, None)) is None:  # left over from a block that failed
                 continue
             pieces += (own := [piece._replace(start=rows.start + piece.start) for piece in reply.pieces])
             if count := sum(len(piece.values) for piece in own):
                 self.has_answers = True
-                self._pace.learn(reply.seconds, count)
+                self._timing.learn(reply.seconds, count)
             if reply.failure is None:
                 if (rest := rows[count:]) and rest.start < self.limit:
                     self.waiting.appendleft(rest)
             elif (row := rows.start + count) < self._failed_row:  # the one that a single worker would meet
-                self.failure, self._failed_row = reply.failure.error, row
-                self.stop_at(row, max(self._pace.grace, 2 * reply.seconds))
+                self.failure = reply.failure.error
+                self._failed_row = row
+                self.stop_at(row, max(self._timing.grace, 2 * reply.seconds))
         return pieces
 
     def stop_at(self, row: int, grace: float) -> None:
         """Start no call from this row on, and wait no longer than this for the others."""
         self.give_up = min(self.give_up, time.monotonic() + grace)
         if row < self.limit:
-            self.limit, self.waiting = row, deque(rows for rows in self.waiting if rows.start < row)
-            self._crew.withdraw([task for task, rows in self.running.items() if rows.start >= row])
+            self.limit = row
+            self.waiting = deque(rows for rows in self.waiting if rows.start < row)
+            self._pool.withdraw([task for task, rows in self.running.items() if rows.start >= row])
 
 
-def pooled(crew: Crew, deadline: float) -> Backend:
-    pace = _Pace()
+def pooled(pool: Pool, deadline: float) -> Backend:
+    timing = _Timing()
 
     def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Piece]:
-        shift = _Shift(crew, pace, context, indices, block)
+        dispatch = _Dispatch(pool, timing, context, indices, block)
         try:
-            while (shift.waiting or shift.running) and time.monotonic() < shift.give_up:
-                shift.hand_out()
-                yield from shift.collect() or [_NOTHING]
+            while (dispatch.waiting or dispatch.running) and time.monotonic() < dispatch.give_up:
+                dispatch.submit()
+                yield from dispatch.collect() or [_NOTHING]
                 if interrupts.is_pending():
-                    shift.stop_at(0, 0 if crew.is_ours else min(pace.grace, _MOST_GRACE_AFTER_SIGNAL))
-                elif shift.has_answers and time.monotonic() > deadline:
-                    shift.stop_at(0, math.inf)
+                    dispatch.stop_at(0, 0 if pool.is_ours else min(timing.grace, _MOST_GRACE_AFTER_SIGNAL))
+                elif dispatch.has_answers and time.monotonic() > deadline:
+                    dispatch.stop_at(0, math.inf)
         finally:
-            shift.stop_at(0, 0)
+            dispatch.stop_at(0, 0)
         interrupts.hear()
-        if shift.failure is not None:
-            raise shift.failure
+        if dispatch.failure is not None:
+            raise dispatch.failure
 
     return answer

@@ -9,7 +9,8 @@ from contextlib import suppress
 from typing import Any
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_TO_CLEAN_UP, _TO_LEAVE = 0.3, 5.0  # seconds that a busy worker gets, and an idle one
+_TO_CLEAN_UP = 0.3  # seconds that a busy worker gets
+_TO_LEAVE = 5.0  # and an idle one
 
 
 def thread_limits(count: int, threads: int | None = None) -> dict[str, str]:
@@ -63,15 +64,26 @@ def _kill_group(leader: int) -> None:
 
 def leave_with_parent(parent: int) -> None:
     """In a worker: let the parent decide what Ctrl-C means, and do not outlive it after `kill -9`."""
-    if os.name != "posix":
+    if os.name == "posix":
+        os.setsid()
+    else:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        return
-    os.setsid()
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        _wait_for_end(parent)
         kill_all(descendants(os.getpid()))
         _kill_group(os.getpid())
+        os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_end(parent: int) -> None:
+    if os.name == "posix":
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        return
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):  # on Windows, an orphan keeps its parent's number
+        psutil.Process(parent).wait()

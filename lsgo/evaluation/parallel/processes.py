@@ -6,20 +6,21 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import tempfile
 import time
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Hashable
+from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any
 
 import numpy as np
-from numba import typeof
 from numba.extending import is_jitted
 
 from lsgo.evaluation import interrupts
 from lsgo.evaluation.backends import Objective
 from lsgo.evaluation.failures import CallTimeout, EvaluationError, Parcel, WorkerDied, is_caught
+from lsgo.evaluation.parallel.outside_code import compile_ahead
 from lsgo.evaluation.parallel.process_tree import end_processes, leave_with_parent, thread_limits
 from lsgo.evaluation.parallel.tasks import Reply, answer_task, pickled
 from lsgo.kernels.compiled import Floats, Ints
@@ -27,6 +28,9 @@ from lsgo.problem.blocks import point_at, share_indices
 from lsgo.problem.outputs import failed
 
 _Task = tuple[Floats, Ints, Floats]
+
+# Before Python 3.13, Windows waits for at most 63 handles, and Python keeps some of those for itself.
+_MOST_HANDLES = 60 if os.name == "nt" else sys.maxsize
 
 
 class _Worker:
@@ -43,7 +47,8 @@ class _Worker:
         self.process.start()
         far_end.close()
         self.payload: bytes | None = payload  # sent on request, so that the workers start side by side
-        self.is_ready, self.began = False, math.inf
+        self.is_ready = False
+        self.began = math.inf
         self.task: _Task | None = None
         self.ticket = object()
 
@@ -57,8 +62,8 @@ def _shared_count(path: str) -> memoryview:
         return memoryview(mmap.mmap(file.fileno(), 8)).cast("q")
 
 
-class ProcessCrew:
-    """A `Crew` that replaces a worker which dies, or which overruns `call_timeout`."""
+class ProcessPool:
+    """A `Pool` that replaces a worker which dies, or which overruns `call_timeout`."""
 
     is_ours = True
 
@@ -69,8 +74,11 @@ class ProcessCrew:
                 "use a ProcessPoolExecutor outside, or workers=ThreadPoolExecutor(k) inside"
             )
         cure = "pass workers=ThreadPoolExecutor(k)" + ", without call_timeout" * (call_timeout < math.inf)
-        self._payload, self._limits = pickled(objective, cure), thread_limits(count)
-        self._objective, self._count, self._timeout = objective, count, call_timeout
+        self._payload = pickled(objective, cure)
+        self._limits = thread_limits(count)
+        self._objective = objective
+        self._count = count
+        self._timeout = call_timeout
         # A worker that is lost takes the other values of its task with it.
         self.survives_losses = call_timeout < math.inf or is_caught(WorkerDied(""), objective.catch)
         self.task_seconds = 0.0 if self.survives_losses else 0.01
@@ -86,7 +94,9 @@ class ProcessCrew:
 
     def submit(self, context: Floats, indices: Ints, block: Floats) -> Hashable:
         worker = next(each for each in self._workers if each.is_ready and not each.task)
-        worker.task, worker.ticket, worker.calls[0] = (context, indices, block), object(), 0
+        worker.task = (context, indices, block)
+        worker.ticket = object()
+        worker.calls[0] = 0
         with suppress(OSError):  # `collect` will find it dead
             worker.pipe.send_bytes(pickle.dumps(worker.task, pickle.HIGHEST_PROTOCOL))
         worker.began = time.monotonic()
@@ -96,20 +106,23 @@ class ProcessCrew:
         """Every task has started."""
 
     def collect(self, seconds: float) -> list[tuple[Hashable, Reply]]:
-        speaking, replies = wait([worker.pipe for worker in self._workers], seconds), []
+        readable = _wait_for_any([worker.pipe for worker in self._workers], seconds)
+        replies = []
         for worker in list(self._workers):
             reply = None
-            if worker.pipe in speaking:
-                reply = self._listen(worker)
+            if worker.pipe in readable:
+                reply = self._receive(worker)
             elif worker.task and time.monotonic() > worker.began + self._timeout and not worker.pipe.poll():
-                reply = self._lose(worker, CallTimeout(f"a call took over call_timeout={self._timeout:g} s"))
-            elif not speaking and not worker.process.is_alive():  # a child of it may hold the pipe open
-                reply = self._bury(worker)
+                reply = self._replace_worker(
+                    worker, CallTimeout(f"a call took over call_timeout={self._timeout:g} s")
+                )
+            elif not readable and not worker.process.is_alive():  # a child of it may hold the pipe open
+                reply = self._report_death(worker)
             if reply is not None:
                 replies.append((worker.ticket, reply))
         return replies
 
-    def _listen(self, worker: _Worker) -> Reply | None:
+    def _receive(self, worker: _Worker) -> Reply | None:
         try:
             reply: Reply = pickle.loads(worker.pipe.recv_bytes())
             if worker.payload:
@@ -118,24 +131,26 @@ class ProcessCrew:
                 worker.remove_file()
                 return None
         except (EOFError, OSError):
-            return self._bury(worker)
+            return self._report_death(worker)
         if not worker.is_ready and reply.failure:
             raise reply.failure.error
-        task, worker.task, worker.is_ready = worker.task, None, True
+        task = worker.task
+        worker.task = None
+        worker.is_ready = True
         return reply if task else None
 
-    def _bury(self, worker: _Worker) -> Reply | None:
+    def _report_death(self, worker: _Worker) -> Reply | None:
         worker.process.join(1)
         code = worker.process.exitcode
         cause = f"exit status {code}" if code is None or code >= 0 else signal.strsignal(-code)
         if not worker.is_ready:
             raise EvaluationError(f"a worker died before its first call ({cause}): see its error output")
-        return self._lose(worker, WorkerDied(f"a worker died in a call of fun ({cause})"))
+        return self._replace_worker(worker, WorkerDied(f"a worker died in a call of fun ({cause})"))
 
-    def _lose(self, worker: _Worker, error: EvaluationError) -> Reply | None:
+    def _replace_worker(self, worker: _Worker, error: EvaluationError) -> Reply | None:
         self._workers.remove(worker)
         calls = worker.calls[0]
-        _dismiss([worker])
+        _shut_down([worker])
         if not worker.task:
             return None
         if not calls and isinstance(error, WorkerDied):  # it died while idle
@@ -149,19 +164,23 @@ class ProcessCrew:
 
     @interrupts.sheltered
     def close(self) -> None:
-        _dismiss(self._workers)
+        _shut_down(self._workers)
 
 
-@contextmanager
-def process_crew(objective: Objective, count: int, call_timeout: float) -> Iterator[ProcessCrew]:
-    crew = ProcessCrew(objective, count, call_timeout)
-    try:
-        yield crew
-    finally:
-        crew.close()
+def _wait_for_any(pipes: list[Any], seconds: float) -> list[Any]:
+    """The pipes that can be read. More than the system can wait for at once are polled in turn."""
+    if len(pipes) <= _MOST_HANDLES:
+        return wait(pipes, seconds)
+    batches = [pipes[start : start + _MOST_HANDLES] for start in range(0, len(pipes), _MOST_HANDLES)]
+    give_up = time.monotonic() + seconds
+    while True:
+        readable = [pipe for batch in batches for pipe in wait(batch, 0)]
+        if readable or time.monotonic() >= give_up:
+            return readable
+        time.sleep(0.001)
 
 
-def _dismiss(workers: list[_Worker]) -> None:
+def _shut_down(workers: list[_Worker]) -> None:
     """An idle worker is asked to leave, so that it flushes its files."""
     idle = [worker.process for worker in workers if worker.is_ready and not worker.task]
     busy = [worker.process for worker in workers if worker.process not in idle]
@@ -206,8 +225,7 @@ def _prepared(objective: Objective, calls: memoryview) -> Objective:
         return objective
     fun = objective.fun
     if is_jitted(fun) and not objective.vectorized:
-        with suppress(Exception):  # the first call will raise it
-            fun.compile(tuple(map(typeof, (nothing[0], *objective.args))))  # type: ignore[attr-defined]
+        compile_ahead(fun, objective.args)
 
     def counted(x: Floats, *args: Any) -> Any:
         calls[0] = 1 if objective.vectorized else calls[0] + 1

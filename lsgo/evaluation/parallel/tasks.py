@@ -7,6 +7,7 @@ import numpy as np
 
 from lsgo.evaluation.backends import PIECE_SECONDS, Objective, as_pieces, local_backend
 from lsgo.evaluation.failures import Parcel
+from lsgo.evaluation.parallel.outside_code import dumps_with_routines
 from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem.outputs import Piece
 
@@ -25,7 +26,9 @@ class Reply(NamedTuple):
 
 def answer_task(objective: Objective, context: Floats, indices: Ints, block: Floats) -> Reply:
     """It stops early if the calls turn out slow, so that no finished value waits long for the others."""
-    began, answers, failure = time.monotonic(), [], None
+    began = time.monotonic()
+    answers = []
+    failure = None
     # Some transports hand over read-only arrays, for which every kernel would compile anew.
     arrays: list[Any] = [np.require(array, requirements=("C", "W")) for array in (context, indices, block)]
     try:
@@ -39,10 +42,8 @@ def answer_task(objective: Objective, context: Floats, indices: Ints, block: Flo
 
 
 def pickled(objective: Objective, cure: str) -> bytes:
-    import cloudpickle
-
     try:
-        return bytes(cloudpickle.dumps(objective))
+        return dumps_with_routines(objective)
     except Exception as error:
         raise TypeError(
             f"fun or args cannot be sent to other processes ({error}): open files and locks inside fun, "

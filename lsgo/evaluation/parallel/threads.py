@@ -15,6 +15,7 @@ from numba.extending import is_jitted
 
 from lsgo.evaluation import interrupts
 from lsgo.evaluation.backends import FAR_OFF, PIECE_SECONDS, Backend, Objective, as_pieces, local_backend
+from lsgo.evaluation.parallel.outside_code import calls_outside_code, compile_ahead
 from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem.blocks import take_rows
 from lsgo.problem.outputs import Piece
@@ -28,7 +29,7 @@ _Outcome = tuple[list[Piece], range, BaseException | None]  # the answers, the r
 
 
 def private_copies(objective: Objective, count: int) -> list[Objective] | None:
-    """One for each thread, since `args` may be scratch space. None if the objective needs the GIL."""
+    """One for each thread, since `args` may be scratch space. None if threads cannot share `fun`."""
     fun: Any = objective.fun
     if not objective.output.is_scalar or objective.vectorized:
         return None
@@ -36,6 +37,8 @@ def private_copies(objective: Objective, count: int) -> list[Objective] | None:
         has_copies = hasattr(fun, "for_thread")
         return [objective._replace(fun=fun.for_thread()) for _ in range(count)] if has_copies else None
     if not is_jitted(fun) or not fun.targetoptions.get("nopython") or fun.targetoptions.get("parallel"):
+        return None
+    if not compile_ahead(fun, objective.args) or calls_outside_code(fun):
         return None
     try:
         return [objective._replace(args=copy.deepcopy(objective.args)) for _ in range(count)]
@@ -45,7 +48,8 @@ def private_copies(objective: Objective, count: int) -> list[Objective] | None:
 
 def _work(backend: Backend, candidates: _Candidates, rows: range, until: float) -> _Outcome:
     context, indices, block = candidates
-    pieces, done = [], 0
+    pieces = []
+    done = 0
     try:
         for piece in as_pieces(backend(context, *take_rows(indices, block, slice(rows.start, rows.stop)))):
             pieces.append(Piece(rows.start + piece.start, *piece[1:]))
@@ -84,28 +88,36 @@ def threaded(copies: list[Objective], deadline: float, processes: Backend) -> It
     own, *others = (local_backend(each, FAR_OFF, releases_gil=True) for each in copies)
     orders = [queue.SimpleQueue[Any]() for _ in others]
     outcomes = queue.SimpleQueue[_Outcome]()
-    row_seconds, rounds, is_slow, is_alone = math.inf, 0, False, False
+    row_seconds = math.inf
+    rounds = 0
+    is_slow = False
+    is_alone = False
 
     def one_round(candidates: _Candidates, rows: range) -> list[_Outcome]:
         nonlocal row_seconds, rounds, is_slow, is_alone
         if rounds < _WARM_UP:
-            shares, rest = [rows[:1]], rows[1:]
+            shares = [rows[:1]]
+            rest = rows[1:]
         else:
-            shares, rest = _shared_out(rows, 1 if is_alone else len(copies), row_seconds), rows[:0]
+            shares = _shared_out(rows, 1 if is_alone else len(copies), row_seconds)
+            rest = rows[:0]
         began = time.monotonic()
         for helper, share in zip(orders, shares[1:], strict=False):
             helper.put((candidates, share, began + PIECE_SECONDS))
         first = _work(own, candidates, shares[0], began + PIECE_SECONDS)
         latest = (time.monotonic() - began + 1e-9) / max(1, len(shares[0]) - len(first[1]))
         if (rounds := rounds + 1) >= _WARM_UP:
-            is_slow, row_seconds = rounds > _WARM_UP and min(latest, row_seconds) > _SLOW_CALL, latest
+            is_slow = rounds > _WARM_UP and min(latest, row_seconds) > _SLOW_CALL
+            row_seconds = latest
         if rounds == _WARM_UP:
             is_alone = _numba_runs_threads()
         return [first, *(outcomes.get() for _ in shares[1:]), ([], rest, None)]
 
     def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Piece]:
-        candidates, waiting = (context.copy(), indices, block), [range(len(block))]
-        failure, limit = None, len(block)
+        candidates = (context.copy(), indices, block)
+        waiting = [range(len(block))]
+        failure = None
+        limit = len(block)
         while waiting:
             rows = waiting.pop()
             if is_slow:
@@ -119,7 +131,8 @@ def threaded(copies: list[Objective], deadline: float, processes: Backend) -> It
                     if error is None:
                         waiting += [rest] if rest else []
                     elif rest.start < limit:  # the one that a single worker would meet
-                        failure, limit = error, rest.start
+                        failure = error
+                        limit = rest.start
             waiting = sorted((rows for rows in waiting if rows.start < limit), key=lambda rows: -rows.start)
             if interrupts.pending:
                 interrupts.hear()

@@ -4,17 +4,17 @@ import math
 import numbers
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from lsgo.evaluation.backends import Backend, Objective, local_backend
 from lsgo.evaluation.failures import CallTimeout
 from lsgo.evaluation.parallel.ask_tell import AskTell
-from lsgo.evaluation.parallel.executors import dask_crew, executor_crew, pool_crew
+from lsgo.evaluation.parallel.executors import dask_pool, executor_pool, multiprocessing_pool
 from lsgo.evaluation.parallel.mapped import mapped
 from lsgo.evaluation.parallel.pooled import pooled
 from lsgo.evaluation.parallel.process_tree import leave_with_parent, thread_limits
-from lsgo.evaluation.parallel.processes import process_crew
+from lsgo.evaluation.parallel.processes import ProcessPool
 from lsgo.evaluation.parallel.threads import private_copies, threaded
 
 
@@ -44,7 +44,8 @@ def open_backend(
         objective = objective._replace(catch=(*objective.catch, CallTimeout))
     ends_its_own_calls = hasattr(objective.fun, "with_timeout") and not objective.output.constraints
     if call_timeout < math.inf and ends_its_own_calls:
-        objective, call_timeout = objective._replace(fun=objective.fun.with_timeout(call_timeout)), math.inf  # type: ignore[attr-defined]
+        objective = objective._replace(fun=objective.fun.with_timeout(call_timeout))  # type: ignore[attr-defined]
+        call_timeout = math.inf
     if getattr(workers, "__name__", "") in ("map", "imap"):  # its owner can do more than map
         owner = getattr(workers, "__self__", None)
         workers = owner if hasattr(owner, "submit") or hasattr(owner, "apply_async") else workers
@@ -60,19 +61,19 @@ def open_backend(
         if hasattr(objective.fun, "end_calls"):
             stack.callback(objective.fun.end_calls)
         if hasattr(workers, "scheduler_info"):
-            yield pooled(stack.enter_context(dask_crew(objective, workers)), deadline)
+            yield pooled(stack.enter_context(dask_pool(objective, workers)), deadline)
         elif hasattr(workers, "submit"):
-            yield pooled(executor_crew(objective, workers), deadline)
+            yield pooled(executor_pool(objective, workers), deadline)
         elif hasattr(workers, "apply_async") and hasattr(workers, "imap"):
-            yield pooled(pool_crew(objective, workers), deadline)
+            yield pooled(stack.enter_context(multiprocessing_pool(objective, workers)), deadline)
         elif is_foreign:
             yield mapped(getattr(workers, "map", workers), objective, deadline)
         elif (count := worker_count(workers)) == 1 and call_timeout == math.inf:
             yield local_backend(objective, deadline)
         else:
-            crew = stack.enter_context(process_crew(objective, count, call_timeout))
-            backend = pooled(crew, deadline)  # which starts its processes when it is first called
-            if not crew.survives_losses and (copies := private_copies(objective, count)):
+            pool = stack.enter_context(closing(ProcessPool(objective, count, call_timeout)))
+            backend = pooled(pool, deadline)  # which starts its processes when it is first called
+            if not pool.survives_losses and (copies := private_copies(objective, count)):
                 backend = stack.enter_context(threaded(copies, deadline, backend))
             yield backend
 

@@ -1,16 +1,20 @@
+import multiprocessing
 import os
 import pickle
+import signal
 import sys
 import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
 
 import lsgo
+from lsgo.evaluation.command import programs
 from lsgo.evaluation.command.printout import last_numbers
 from lsgo.evaluation.failures import CallTimeout
 
@@ -153,3 +157,31 @@ def test_a_time_limit_ends_the_program_and_all_that_it_started(tmp_path):
     with pytest.raises(CallTimeout, match="ended after 2 s"):
         shell(script).with_timeout(2)([0])
     wait_until_gone("pids")
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize(("name", "status"), [("SIGHUP", 129), ("SIGKILL", -9)])
+def test_a_program_does_not_outlive_its_caller(tmp_path, name, status):
+    script = f"sleep 60 & echo $! $$ > {tmp_path}/pids; sleep 0.2; kill -s {name[3:]} $PPID; wait"
+
+    def call():
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+        lsgo.minimize(shell(script), [(0, 1)], maxfev=1)
+
+    caller = multiprocessing.get_context("fork").Process(target=call)
+    caller.start()
+    caller.join()
+    assert caller.exitcode == status
+    wait_until_gone("pids")
+
+
+def test_a_run_leaves_no_process():
+    before = set(psutil.Process().children())
+    lsgo.minimize(shell("echo 1"), [(0, 1)], maxfev=2)
+    assert set(psutil.Process().children()) <= before
+
+
+def test_windows_finds_a_program_without_its_suffix(monkeypatch, tmp_path):
+    Path("solver.EXE").touch(0o755)
+    monkeypatch.setattr(programs, "sys", SimpleNamespace(platform="win32"))
+    assert programs.find_program("./solver") == str(tmp_path / "solver.EXE")
