@@ -8,6 +8,7 @@ from lsgo.api.scipy_method import scipy_method
 from lsgo.compat import old_paths
 from lsgo.evaluation.checkpoint.checkpoint import CheckpointError
 from lsgo.evaluation.command.command import Command
+from lsgo.evaluation.evaluations import Evaluations
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.failures import EvaluationError
 from lsgo.grouping.probe import NoiseWarning
@@ -19,6 +20,7 @@ __all__ = [
     "Command",
     "Decomposition",
     "EvaluationError",
+    "Evaluations",
     "Evaluator",
     "NoiseWarning",
     "Optimizer",

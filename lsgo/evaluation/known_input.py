@@ -11,9 +11,11 @@ from lsgo.evaluation.evaluations import Evaluations
 from lsgo.evaluation.known import Known
 from lsgo.kernels.compiled import Floats
 from lsgo.problem.outputs import Output, OutputError, Piece, Rule, Sizes, as_rows, as_value, parts_of, rank
+from lsgo.problem.tables import errors_named, is_table, match_names
 from lsgo.problem.variables import Variables
 
-_FORMS = "pass (X, y), an Evaluations, or the path of a saved table or of a checkpoint"
+_FORMS = "pass (X, y), an Evaluations, a DataFrame, or the path of a saved table or of a checkpoint"
+_MOST_LISTED = 8  # names in one message
 _ROUND_OFF = 1e-14  # of a number that was kept to 15 digits
 
 
@@ -27,6 +29,8 @@ class Given(NamedTuple):
 
 def read_known(known: Any, variables: Variables, objective: Objective, rule: Rule | None) -> Given | None:
     """None if there is no row to use."""
+    if is_table(known):
+        known = Evaluations.load(known)
     if isinstance(known, Evaluations):
         points = _in_order(known.x, known.names, variables)
         fun, parts = known.fun, _parts_of_table(known, objective.output)
@@ -93,17 +97,16 @@ def _fault_in_rows(given: Any, n: int) -> str:
 def _in_order(points: Floats, names: Sequence[str] | None, variables: Variables) -> Floats:
     """Columns are matched by name if both sides have names, and else by position."""
     if names and variables.names:
-        columns = {name: column for column, name in enumerate(names)}
-        if missing := [name for name in variables.names if name not in columns]:
+        with errors_named("known"):
+            columns = match_names(variables.names, names)
+        if None in columns:
             raise ValueError(
-                f"known has no column {missing[0]!r}; it has {', '.join(map(repr, names[:8]))}: "
-                "name its columns as the variables are named"
+                f"known has no column {variables.names[columns.index(None)]!r}; it has "
+                f"{', '.join(map(repr, names[:_MOST_LISTED]))}: name its columns as the variables are named"
             )
-        if others := sorted(set(names) - set(variables.names), key=columns.__getitem__):
-            raise ValueError(f"known has the column {others[0]!r}, which is not a variable: drop it")
-        if len(columns) < len(names):
-            raise ValueError("known has two columns of the same name: drop one")
-        points = points[:, [columns[name] for name in variables.names]]
+        if others := set(range(len(names))).difference(columns):
+            raise ValueError(f"known has the column {names[min(others)]!r}, which is not a variable: drop it")
+        points = points[:, np.array(columns)]
     if points.shape[1] != variables.lower.size:
         raise ValueError(
             f"known has points of {points.shape[1]} numbers, in shape {points.shape}: give it a row for each "

@@ -1,6 +1,5 @@
 """Keeps each evaluation as it is counted, compactly and up to a limit."""
 
-import functools
 import math
 import time
 from collections.abc import Sequence
@@ -10,34 +9,20 @@ import numpy as np
 
 from lsgo.evaluation.evaluations import Evaluations
 from lsgo.evaluation.incumbent import Details, Incumbent
-from lsgo.evaluation.packed_points import Indices, PackedPoints, pack, unpacked
+from lsgo.evaluation.packed_points import Indices, PackedPoints, pack
+from lsgo.evaluation.segments import FUN, NUMBER, SECONDS, VIOLATION, Domain, Segment, as_columns, scalars_of
 from lsgo.kernels.compiled import Floats, Ints, hot_kernel
 from lsgo.problem.blocks import stretches
-from lsgo.problem.outputs import Piece, Sizes
+from lsgo.problem.outputs import Piece
 from lsgo.problem.variables import Variables
 
 MOST_BYTES = 100_000_000
 """The default limit, on the size of the table once it is unpacked."""
 
-NUMBER, FUN, VIOLATION, SECONDS = range(4)
 _FIRST_CHUNK = 2**12  # coordinates, so that a short run takes little memory
 _LARGEST_CHUNK = 2**21
 _NO_NUMBERS = np.empty(0)
 _NO_VECTORS = np.empty((0, 0))
-
-
-class Segment(NamedTuple):
-    """Some evaluations. Its first point may be packed against the last one of the segment before.
-
-    Attributes:
-        scalars: a row for each, with the columns NUMBER, FUN, VIOLATION and SECONDS. The numbers start
-            at 0, and −1 marks an evaluation that was taken back.
-        vectors: a row for each. It has no columns if a point gives one value, or if all have failed so far.
-    """
-
-    scalars: Floats
-    points: PackedPoints
-    vectors: Floats
 
 
 class Ranked(NamedTuple):
@@ -74,7 +59,7 @@ class Recorder:
         """Forget all but these, whose points are in the user's coordinates."""
         self.earlier = list(earlier)
         self.is_open = self._record is not False
-        numbers = _scalars_of(earlier)[:, NUMBER]
+        numbers = scalars_of(earlier)[:, NUMBER]
         self._earlier_numbers = np.sort(numbers[numbers >= 0])
         self._earlier_end = self._earlier_numbers.max(initial=-1) + 1
         self._count = self._earlier_numbers.size
@@ -200,23 +185,21 @@ class Recorder:
 
     def segments_since(self, position: tuple[int, Ints] | None) -> list[Segment]:
         """What this process has recorded since then, in the user's coordinates."""
-        return [_outward(self._variables, segment) for segment in self._inner_segments(position)]
+        return [segment.outward() for segment in self._inner_segments(position)]
 
     def _inner_segments(self, position: tuple[int, Ints] | None = None) -> list[Segment]:
         nothing = np.zeros(3, np.int64)
         number, used = position or (0, nothing)
         chunks = self._chunks[number:]
         segments = [chunk.since(used if chunk is chunks[0] else nothing) for chunk in chunks]
-        return [segment for segment in segments if len(segment.scalars)]
+        return [segment._replace(variables=self._variables) for segment in segments if len(segment.scalars)]
 
     def table(self, standing: Incumbent, details: Details, even_if_off: bool = False) -> Evaluations:
         """The evaluations that have been counted. It costs little until their points or vectors are read."""
-        variables = self._variables
-        if self._record is False and not even_if_off:
-            return as_table([], variables.names, standing, details, adds_best=False)
-        standing = standing._replace(x=variables.outer(standing.x))
-        inner = self._inner_segments()
-        return as_table(self.earlier, variables.names, standing, details, inner=(variables, inner))
+        is_on = self._record is not False or even_if_off
+        segments = [*self.earlier, *self._inner_segments()] if is_on else []
+        best = standing._replace(x=self._variables.outer(standing.x))
+        return Evaluations(as_columns(segments, Domain.of(self._variables), best, details, adds_best=is_on))
 
 
 class _Chunk(NamedTuple):
@@ -270,50 +253,6 @@ def _write(
     return stop - start
 
 
-def as_table(
-    segments: Sequence[Segment],
-    names: Sequence[str] | None,
-    standing: Incumbent,
-    details: Details,
-    *,
-    inner: tuple[Variables, Sequence[Segment]] | None = None,
-    adds_best: bool = True,
-) -> Evaluations:
-    """The first `standing.nfev` evaluations, by their numbers. If some are missing, the best one is added.
-
-    `inner` has more segments, whose points are still in inner coordinates.
-    """
-    variables, later = inner or (None, ())
-    is_inner = [False] * len(segments) + [True] * len(later)
-    segments = [*segments, *later]
-    scalars = _scalars_of(segments)
-    if adds_best and _lacks_best(scalars, standing):
-        segments.append(_best_segment(standing, details))
-        is_inner.append(False)
-        scalars = np.vstack([scalars, segments[-1].scalars])
-    is_kept = scalars[:, NUMBER] >= 0
-    order = np.flatnonzero(is_kept)[np.argsort(scalars[is_kept, NUMBER], kind="stable")][: standing.nfev]
-    places = np.full(len(scalars), -1)
-    places[order] = np.arange(order.size)
-    number, fun, violation, seconds = (scalars[order, column] for column in range(SECONDS + 1))
-    is_complete = order.size == standing.nfev
-    return Evaluations(
-        functools.partial(
-            _points, [each.points for each in segments], is_inner, variables, standing.x.size, places
-        ),
-        fun,
-        functools.partial(_vectors, [each.vectors for each in segments], details.sizes, places)
-        if details.sizes
-        else None,
-        details.sizes,
-        np.where(np.isfinite(fun), violation, np.nan),
-        seconds,
-        np.arange(1, order.size + 1) if is_complete else number.astype(np.int64) + 1,
-        names,
-        is_complete,
-    )
-
-
 def as_segment(table: Evaluations) -> Segment:
     scalars = np.column_stack([table.number - 1, table.fun, table.violation, table.seconds])
     vectors = np.empty((len(table), 0)) if table.vectors is None else table.vectors
@@ -327,51 +266,3 @@ def as_segment(table: Evaluations) -> Segment:
         pack(x[row], everything, x, row, row + 1, last, *room, used)
     points = PackedPoints(room.counts, room.columns[: used[1]].copy(), room.coordinates[: used[2]].copy())
     return Segment(scalars, points, vectors)
-
-
-def _scalars_of(segments: Sequence[Segment]) -> Floats:
-    return np.concatenate([np.empty((0, SECONDS + 1)), *(segment.scalars for segment in segments)])
-
-
-def _lacks_best(scalars: Floats, standing: Incumbent) -> bool:
-    if not len(standing.history) or np.count_nonzero(scalars[:, NUMBER] >= 0) >= standing.nfev:
-        return False
-    return not (scalars[:, NUMBER] == standing.history[-1, 0] - 1).any()
-
-
-def _best_segment(standing: Incumbent, details: Details) -> Segment:
-    count, value = standing.history[-1]
-    scalars = np.array([[count - 1, value, 0.0, np.nan]])
-    return Segment(scalars, PackedPoints.whole(standing.x[None]), details.vector[None])
-
-
-def _outward(variables: Variables, segment: Segment) -> Segment:
-    return segment._replace(points=_outer_points(variables, segment.points))
-
-
-def _outer_points(variables: Variables | None, points: PackedPoints) -> PackedPoints:
-    if variables is None or not variables.is_changed:
-        return points
-
-    def change(columns: Ints, coordinates: Floats) -> Floats:
-        return variables.outer_block(variables.box.lower, columns[None], coordinates[None])[2][0]
-
-    return points.mapped(change, variables.lower.size)
-
-
-def _points(
-    parts: list[PackedPoints], is_inner: list[bool], variables: Variables | None, n: int, places: Ints
-) -> Floats:
-    pairs = zip(parts, is_inner, strict=True)
-    return unpacked((_outer_points(variables if flag else None, part) for part, flag in pairs), n, places)
-
-
-def _vectors(parts: list[Floats], sizes: Sizes, places: Ints) -> Floats:
-    table = np.full((places.max(initial=-1) + 1, sum(sizes)), np.nan)
-    first = 0
-    for part in parts:
-        own = places[first : first + len(part)]
-        if part.shape[1] == table.shape[1]:
-            table[own[own >= 0]] = part[own >= 0]
-        first += len(part)
-    return table

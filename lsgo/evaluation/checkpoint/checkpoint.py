@@ -16,7 +16,15 @@ from lsgo.evaluation import interrupts
 from lsgo.evaluation.backends import Backend
 from lsgo.evaluation.checkpoint.journal import Damaged, InUse, Journal, Record
 from lsgo.evaluation.checkpoint.point_log import read_segments, segment_record, variables_record
-from lsgo.evaluation.checkpoint.records import collected, read_standing, standing_record
+from lsgo.evaluation.checkpoint.records import (
+    FORMAT_VERSION,
+    JOURNAL_VERSIONS,
+    LASTING_KINDS,
+    CheckpointError,
+    collected,
+    read_standing,
+    standing_record,
+)
 from lsgo.evaluation.checkpoint.value_log import (
     Diverged,
     Entry,
@@ -30,7 +38,8 @@ from lsgo.evaluation.checkpoint.version_1 import version_1_records
 from lsgo.evaluation.checkpoint.witness import Witness, cross_examine
 from lsgo.evaluation.evaluations import Evaluations
 from lsgo.evaluation.incumbent import Details, Incumbent
-from lsgo.evaluation.recorder import Recorder, Segment, as_segment, as_table
+from lsgo.evaluation.recorder import Recorder, as_segment
+from lsgo.evaluation.segments import Domain, Segment, as_columns
 from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem import Box
 from lsgo.problem.decomposition import Decomposition
@@ -40,16 +49,8 @@ from lsgo.version import __version__
 
 __all__ = ["FORMAT_VERSION", "Checkpoint", "CheckpointError", "Diverged", "Incumbent"]
 
-FORMAT_VERSION = 3
-JOURNAL_VERSIONS = (2, 3)
-LASTING_KINDS = ("values", "history", "points")
-
 _INTERVAL = 1.0  # seconds between saves
 _MOST_UNSAVED = 2**21  # numbers
-
-
-class CheckpointError(ValueError):
-    """The file cannot serve this run. It has been left as it was."""
 
 
 class Checkpoint:
@@ -105,13 +106,15 @@ class Checkpoint:
         self._recorder = recorder
         self._variables = variables
         recorder.begin_with(self._segments)
-        self._queue(variables_record(variables))
+        self._queue(variables_record(Domain.of(variables)))
+        if self._latest.nfev:  # a file of an earlier version lacks the user's coordinates
+            self._queue_standing(self._latest, self._details)
 
     def evaluations_at_origin(self) -> Evaluations:
         """Those from before the log, which could not be replayed."""
         origin = self.origin._replace(x=self._variables.outer(self.origin.x))
         segments = self._segments[:1] if self._has_origin_points else []
-        return as_table(segments, None, origin, self.origin_details)
+        return Evaluations(as_columns(segments, Domain.of(self._variables), origin, self.origin_details))
 
     @property
     def nfev(self) -> int:
@@ -193,7 +196,7 @@ class Checkpoint:
             differs = (standing.history[:rows] != self._latest.history[:rows]).any(axis=1)
             self._saved_rows, self._has_advanced = int(np.argmax([*differs, True])), True
         if standing.nfev > self._latest.nfev or not np.array_equal(standing.x, self._latest.x):
-            self._queue(standing_record("standing", standing, details))
+            self._queue_standing(standing, details)
         self._latest, self._details = standing, details
         if (found := self.decomposition) is not self._saved_decomposition:
             self._queue({"kind": "decomposition", "decomposition": found and found.to_dict()})
@@ -221,6 +224,12 @@ class Checkpoint:
 
     def _queue(self, record: Record) -> None:
         self._unsaved[record["kind"]] = record
+
+    def _queue_standing(self, standing: Incumbent, details: Details) -> None:
+        record = standing_record("standing", standing, details)
+        if self._recorder and self._variables.is_changed:
+            record["outer_x"] = self._variables.outer(standing.x)
+        self._queue(record)
 
     def _call_record(self) -> Record:
         call = {"lsgo": __version__, "settings": self._settings, "seed": self.seed, "budgets": self._budgets}
@@ -265,11 +274,8 @@ class Checkpoint:
                 self.seed = last["call"]["seed"]
                 self._load(last, history)
                 retried = self._take_back_outage()
-                heads += (
-                    []
-                    if retried is None
-                    else [Head(np.empty((0, 2), np.int64), np.empty(0, np.uint32), retried)]
-                )
+                if retried is not None:
+                    heads.append(Head(np.empty((0, 2), np.int64), np.empty(0, np.uint32), retried))
                 old_values = [record for record in migrated if record["kind"] == "values"]
                 self._stored = StoredValues(heads, old_values.__getitem__ if migrated else self._read_values)
                 self._segments = read_segments(points, self._stored, self._latest, self._details, retried)
@@ -313,7 +319,7 @@ class Checkpoint:
         first = self.nfev - doubtful
         self._latest = self._latest._replace(nfev=first)
         self._details = self._details._replace(nfail=self._details.nfail - doubtful, doubtful=0)
-        self._queue(standing_record("standing", self._latest, self._details))
+        self._queue_standing(self._latest, self._details)
         self._queue(void_record(first))
         self._queue({"kind": "points", "void_from": first})
         return first

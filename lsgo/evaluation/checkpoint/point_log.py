@@ -6,18 +6,21 @@ from lsgo.evaluation.checkpoint.journal import Damaged, Record
 from lsgo.evaluation.checkpoint.value_log import StoredValues, changes_in, vectors_in
 from lsgo.evaluation.incumbent import Details, Incumbent
 from lsgo.evaluation.packed_points import PackedPoints
-from lsgo.evaluation.recorder import NUMBER, SECONDS, Segment
-from lsgo.problem.variables import Variables
+from lsgo.evaluation.segments import NUMBER, SECONDS, Domain, Segment
 
 
-def variables_record(variables: Variables) -> Record:
+def variables_record(domain: Domain) -> Record:
     return {
         "kind": "variables",
-        "names": None if variables.names is None else list(variables.names),
-        "bounds": np.column_stack([variables.lower, variables.upper]),
-        "log": variables.log.astype(np.uint8),
-        "integer": variables.integer.astype(np.uint8),
+        "names": None if domain.names is None else list(domain.names),
+        "bounds": domain.bounds,
+        "log": domain.log.astype(np.uint8),
+        "integer": domain.integer.astype(np.uint8),
     }
+
+
+def read_domain(record: Record) -> Domain:
+    return Domain(record["names"], record["bounds"], record["log"] > 0, record["integer"] > 0)
 
 
 def segment_record(segment: Segment, with_vectors: bool = False) -> Record:

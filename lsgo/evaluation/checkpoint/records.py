@@ -10,6 +10,14 @@ from lsgo.evaluation.checkpoint.value_log import Head
 from lsgo.evaluation.incumbent import Details, Incumbent
 from lsgo.kernels.compiled import Floats
 
+FORMAT_VERSION = 3
+JOURNAL_VERSIONS = (2, 3)
+LASTING_KINDS = ("values", "history", "points")
+
+
+class CheckpointError(ValueError):
+    """The file cannot serve this run. It has been left as it was."""
+
 
 def collected(records: Iterator[Record]) -> tuple[dict[str, Record], list[Head], list[Record], Floats]:
     """The last record of each kind, what `StoredValues` needs of the values, the points, and the history."""
