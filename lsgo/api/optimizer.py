@@ -73,14 +73,18 @@ class Optimizer:
         return np.empty((0, self._size)) if self.stop() else self._backend.ask(most)
 
     def tell(self, points: Any, values: Any) -> None:
-        """Give what `fun` would return at each point, or NaN where it failed. One point may come alone."""
+        """Give what `fun` would return at each point, or NaN where it failed. One point may come alone.
+
+        A point may have been rounded to 15 digits, as a spreadsheet does.
+        """
         is_over = self.stop()
         try:
             table = np.array(points, np.float64)
         except (TypeError, ValueError):
             raise ValueError("points is not an array of numbers: tell the points that ask gave") from None
         if table.shape == (self._size,):
-            table, values = table[None], [values]
+            table = table[None]
+            values = [values]
         if table.size and table.shape[1:] != (self._size,):
             raise ValueError(f"points has shape {table.shape}: tell shape (S, {self._size}), as ask gave")
         if len(answers := list(values) if np.iterable(values) else [values]) != len(table):

@@ -129,9 +129,7 @@ def layout_of(headings: Sequence[str], value: int, ignored: set[int]) -> Layout:
 
 def _in_sequence(columns: dict[int, int], stem: str) -> list[int]:
     """The columns of `stem[0]`, `stem[1]` and so on."""
-    if not columns and stem == "output":  # the value stands for it
-        return []
-    for k in range(max(columns, default=0) + 1):
+    for k in range(max(columns, default=-1) + 1):
         if k not in columns:
             raise ValueError(f"it lacks the column {stem}[{k}]: put it back")
     return [columns[k] for k in range(len(columns))]

@@ -88,19 +88,20 @@ class Recorder:
         start: int,
         first: int,
         answers: Floats | Ranked,
-        seconds: float = math.nan,
+        measured: float | None = None,
     ) -> None:
         """Keep the candidates from row `start` on, as the evaluations from number `first` on.
 
-        `seconds` is the time of each call, if a worker measured it.
+        `measured` is as `Piece.seconds`. Without it, the calls share the time since the last ones.
         """
         ranked = answers if isinstance(answers, Ranked) else (answers, _NO_NUMBERS, _NO_VECTORS)
         count = len(ranked[0])
         if not count:
             return
+        seconds = math.nan
         if not math.isnan(self._clock):
             now = time.perf_counter()
-            seconds = (now - self._clock) / count if math.isnan(seconds) else seconds
+            seconds = (now - self._clock) / count if measured is None else measured or math.nan
             self._clock = now
         if ranked[2].shape[1] > self._width:
             self._set_width(ranked[2].shape[1])
@@ -124,7 +125,7 @@ class Recorder:
         """The same for a piece of the block whose first row is evaluation number `block_start`."""
         if isinstance(answers, Ranked) and not piece.sizes:
             answers = Ranked(piece.values, _NO_NUMBERS, _NO_VECTORS)
-        self.add(*candidates, piece.start, block_start + piece.start, answers)
+        self.add(*candidates, piece.start, block_start + piece.start, answers, piece.seconds)
 
     def _append(
         self,

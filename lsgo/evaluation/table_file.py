@@ -70,8 +70,9 @@ def read_table(source: Any) -> Columns:
     _check_points(x, header, sheet, layout)
     given = dict(zip(own, scalars.T, strict=True))
     fun = np.where(_flagged(sheet, layout) & np.isfinite(given["fun"]), np.nan, given["fun"])
-    sizes = tuple(len(part) or 1 for part in layout.parts)
-    if sizes and not layout.parts[0]:
+    sizes = tuple(map(len, layout.parts))
+    if sizes and not sizes[0]:  # the value stands for the only output
+        sizes = (1, *sizes[1:])
         vectors = np.column_stack([fun, vectors])
     number = given.get("evaluation", given.get(INCOMPLETE))
     if number is None or not np.isfinite(number).all():

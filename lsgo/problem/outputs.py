@@ -61,6 +61,7 @@ class Piece(NamedTuple):
     values: Floats
     sizes: Sizes = ()
     error: BaseException | None = None
+    seconds: float | None = None  # of each call, where calls overlap in time; 0 if they were not timed
 
 
 def failed(row: int, error: BaseException) -> Piece:

@@ -121,3 +121,14 @@ def test_a_dropped_optimiser_leaves_nothing_running():
     assert set(threading.enumerate()) - before
     del search
     assert not set(threading.enumerate()) - before
+
+
+def test_points_that_were_kept_to_15_digits_are_told():
+    rounded = np.vectorize(lambda number: float(f"{number:.15g}"))
+    search = lsgo.Optimizer(BOX, maxfev=100, rng=1)
+    while not search.stop():
+        points = search.ask()[::-1]
+        search.tell(rounded(points), values_of(points))
+    table = search.result.evaluations
+    assert len(table) == 100 and (table.seconds > 0).all()
+    np.testing.assert_allclose(table.fun, values_of(table.x), rtol=1e-12, atol=1e-20)

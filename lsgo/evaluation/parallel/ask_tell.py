@@ -6,13 +6,13 @@ The two take turns and never run at once, so nothing depends on timing.
 import itertools
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from lsgo.evaluation.backends import Backend, Objective, parts_at
+from lsgo.evaluation.parallel.awaited import Awaited
 from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem.blocks import as_points, rows_that_fit, take_rows
 from lsgo.problem.outputs import Piece, Sizes, as_value, joined, with_sizes
@@ -34,10 +34,12 @@ class AskTell:
 
     def __init__(self) -> None:
         self.outcome: Any = None
-        self._turn, self._is_running, self._is_closing = threading.Condition(), True, False
+        self._turn = threading.Condition()
+        self._is_running = True
+        self._is_closing = False
         self._told: list[Piece] = []
         self._unasked: dict[int, None] = {}  # rows, in order
-        self._waiting: defaultdict[int, list[int]] = defaultdict(list)  # rows, by the hash of their point
+        self._asked_at: dict[int, float] = {}
         self._is_first_block = True
         self._sizes: Sizes = ()
 
@@ -58,12 +60,15 @@ class AskTell:
         self._objective = objective
 
         def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Piece]:
-            self._candidates, missing = (context.copy(), indices, block), len(block)
-            self._unasked, self._waiting = dict.fromkeys(range(missing)), defaultdict(list)
+            missing = len(block)
+            self._candidates = context.copy(), indices, block
+            self._unasked = dict.fromkeys(range(missing))
+            self._asked_at = {}
+            self._awaited = Awaited(missing, context.size, self._points)
             if self._is_first_block and self.run.is_resumed:  # an earlier process may have asked for these
                 for row in range(missing):
-                    self._waiting[_key(self._points([row])[0])].append(row)
-            self._is_first_block, self._is_registered = False, bool(self._waiting)
+                    self._awaited.add(row, self._points([row])[0])
+            self._is_first_block = False
             while missing:
                 self.run.save()
                 told = self._wait_for_caller()
@@ -79,7 +84,9 @@ class AskTell:
             self._is_running = False
             self._turn.notify_all()
             self._turn.wait_for(lambda: self._told or self._is_closing)
-            told, self._told, self._is_running = self._told, [], True
+            told = self._told
+            self._told = []
+            self._is_running = True
         if not told:
             raise Closed
         return told
@@ -100,42 +107,40 @@ class AskTell:
         points = self._points(rows)
         for row, point in zip(rows, points, strict=True):
             del self._unasked[row]
-            if not self._is_registered:
-                self._waiting[_key(point)].append(row)
+            self._asked_at[row] = time.monotonic()
+            if row not in self._awaited:
+                self._awaited.add(row, point)
         return points
 
     def tell(self, points: Floats, answers: list[Any]) -> None:
         """Takes all of them, or none."""
-        taken, pieces, sizes = defaultdict[int, int](int), [], self._sizes or self.run.evaluator.sizes
+        pieces: dict[int, Piece] = {}
+        sizes = self._sizes or self.run.evaluator.sizes
+        now = time.monotonic()
         for number, (point, answer) in enumerate(zip(points, answers, strict=True)):
-            rows = self._waiting.get(key := _key(point), [])
-            if taken[key] >= len(rows):
+            row = self._awaited.find(point, taken=pieces)
+            if row is None:
                 raise ValueError(
                     f"points[{number}] is unknown, or was already told: tell each point from ask once, "
-                    "unchanged and with all its digits"
+                    "unchanged and with at least 15 digits"
                 )
-            pieces.append(self._piece(rows[taken[key]], point, answer, sizes))
-            sizes = sizes or pieces[-1].sizes
-            taken[key] += 1
+            piece = self._piece(row, answer, sizes)
+            pieces[row] = piece._replace(seconds=now - self._asked_at.get(row, now))
+            sizes = sizes or piece.sizes
         self._sizes = sizes
-        for key, count in taken.items():
-            del self._waiting[key][:count]
-        for piece in pieces:
-            self._unasked.pop(piece.start, None)
+        for row in pieces:
+            self._awaited.remove(row)
+            self._unasked.pop(row, None)
         with self._turn:
-            self._told = pieces
+            self._told = list(pieces.values())
             self._turn.notify_all()
 
-    def _piece(self, row: int, point: Floats, answer: Any, sizes: Sizes) -> Piece:
+    def _piece(self, row: int, answer: Any, sizes: Sizes) -> Piece:
         if self._objective.output.is_scalar:
             return Piece(row, np.array([as_value(answer)]))
-        parts = parts_at(self._objective._replace(fun=lambda x: answer), point, None)
+        parts = parts_at(self._objective._replace(fun=lambda x: answer), self._points([row])[0], None)
         return with_sizes(joined(row, parts), sizes)
 
     def _points(self, rows: list[int]) -> Floats:
         context, indices, block = self._candidates
         return as_points(context, *take_rows(indices, block, np.array(rows, np.int64)))
-
-
-def _key(point: Floats) -> int:
-    return hash((point + 0.0).tobytes())  # adding 0 turns −0 into 0

@@ -21,7 +21,11 @@ class Reply(NamedTuple):
 
     @property
     def pieces(self) -> list[Piece]:
-        return [piece._replace(error=parcel.error) if parcel else piece for piece, parcel in self.answers]
+        each = self.seconds / max(1, sum(len(piece.values) for piece, _ in self.answers))
+        return [
+            piece._replace(error=parcel.error if parcel else None, seconds=each)
+            for piece, parcel in self.answers
+        ]
 
 
 def answer_task(objective: Objective, context: Floats, indices: Ints, block: Floats) -> Reply:

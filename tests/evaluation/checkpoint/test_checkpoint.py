@@ -19,6 +19,7 @@ from tests.helpers import (
     every_configuration,
     groups_of,
     two_pairs,
+    two_pairs_terms,
 )
 
 SAMPLES = Path(__file__).parents[2] / "samples"
@@ -289,3 +290,18 @@ def test_format_version_2_opens(path):
     result = lsgo.minimize(spy := Spy(two_pairs), BOX, method="decc", maxfev=1500, rng=0, checkpoint=path)
     assert (result.nfev, spy.calls, groups_of(result.decomposition)) == (1500, 1, PAIRS)
     assert result.fun == pytest.approx(two_pairs(result.x))
+
+
+def test_a_call_that_was_refused_at_its_first_value_leaves_a_fresh_start(path):
+    with pytest.raises(TypeError, match="terms=True"):
+        lsgo.minimize(two_pairs_terms, BOX, maxfev=100, rng=0, checkpoint=path)
+    for calls in (100, 1):
+        spy = Spy(two_pairs_terms)
+        assert lsgo.minimize(spy, BOX, terms=True, maxfev=100, rng=0, checkpoint=path).nfev == 100
+        assert spy.calls == calls
+
+
+def test_another_start_is_named_even_where_it_moves_the_inner_bounds(path):
+    lsgo.minimize(two_pairs, x0=np.zeros(8), maxfev=50, checkpoint=path)
+    with pytest.raises(lsgo.CheckpointError, match="setting of x0"):
+        lsgo.minimize(two_pairs, x0=np.full(8, 3.0), maxfev=50, checkpoint=path)
