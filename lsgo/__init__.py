@@ -5,6 +5,7 @@ from lsgo.api.least_squares import least_squares
 from lsgo.api.minimize import decompose, minimize
 from lsgo.api.optimizer import Optimizer
 from lsgo.api.scipy_method import scipy_method
+from lsgo.api.uncertainty import covariance, standard_errors
 from lsgo.compat import old_paths
 from lsgo.evaluation.checkpoint.checkpoint import CheckpointError
 from lsgo.evaluation.command.command import Command
@@ -26,10 +27,12 @@ __all__ = [
     "Optimizer",
     "__version__",
     "benchmarks",
+    "covariance",
     "decompose",
     "least_squares",
     "minimize",
     "scipy_method",
+    "standard_errors",
     "study",
 ]
 
