@@ -22,7 +22,7 @@ _TOLERANCES = (1e-1, 1e-3, 1e-5)
 _EXAMPLES = {
     "network": ("a neural network", "loss"),
     "water-design": ("a water network", "cost, % of that as built"),
-    "aquifer": ("an aquifer, by least_squares", "cost"),
+    "aquifer": ("an aquifer", "cost of least_squares"),
 }
 # Okabe and Ito's colours. BOBYQA ran on too few of the problems to be drawn.
 _STYLES = {
