@@ -55,6 +55,12 @@ def _add_single_run(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--x0", metavar="FILE", help="a starting point, as --save of `lsgo run` writes it")
     parser.add_argument("--template", metavar="FILE", help="a program's input file, with {0} or {name} in it")
     parser.add_argument("--output", metavar="NAME", help="the file with a program's answer (standard output)")
+    parser.add_argument(
+        "--answer",
+        action="append",
+        metavar="REGEX",
+        help=r"finds a program's answer by its label, as 'mass = (\S+)'; repeat it for more numbers",
+    )
     parser.add_argument("--instance", type=int, default=0, help="seed of a paper's function (0)")
     parser.add_argument("--seed", type=int, default=0, help="seed of the run (0)")
     parser.add_argument("--maxfev", type=float, help="budget of evaluations")

@@ -49,7 +49,7 @@ def _check_program(arguments: Namespace) -> None:
         )
     if arguments.program and arguments.vectorized:
         raise ValueError("a program takes one point at a time: leave --vectorized out")
-    for flag in ("template", "output"):
+    for flag in ("template", "output", "answer"):
         if getattr(arguments, flag) and not arguments.program:
             raise ValueError(
                 f"--{flag} is for a program: put -- and the program last, in place of the function"

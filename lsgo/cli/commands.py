@@ -4,6 +4,7 @@ import sys
 import traceback
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,13 @@ from lsgo import benchmarks, study
 from lsgo.cli import single_run
 from lsgo.cli.arguments import parse
 from lsgo.cli.checks import check
+from lsgo.cli.flags import in_flags
 from lsgo.cli.loading import load_function, names_own_function
 from lsgo.cli.posing import paper_size, variables_of
 from lsgo.cli.streams import discard_stdout, show
 from lsgo.evaluation.failures import EvaluationError
 from lsgo.evaluation.interrupts import Terminated
+from lsgo.problem.outputs import OutputError
 from lsgo.study.render import FORMATS
 
 
@@ -34,26 +37,44 @@ def main(argv: Sequence[str] | None = None) -> int:
         check(arguments)
         return command[arguments.command](arguments) or 0
     except KeyboardInterrupt:
+        _say_how_to_resume(arguments)
         return 130
     except Terminated as error:
+        _say_how_to_resume(arguments)
         return int(error.code or 0)
     except SystemExit as error:
         print(f"lsgo: your code called sys.exit({error.code!r}): return a value instead", file=sys.stderr)
         return 1
     except EvaluationError as error:
-        print(f"lsgo: {error}", file=sys.stderr)
+        print(f"lsgo: {in_flags(str(error))}", file=sys.stderr)
+        if not getattr(arguments, "catch", True):
+            print("To count such a point as failed and go on, add --catch.", file=sys.stderr)
         return 1
     except (ValueError, TypeError, OSError, ImportError) as error:
-        if not _is_ours(error):
+        if not (isinstance(error, OutputError) or _is_ours(error)):
             raise
         if isinstance(error, BrokenPipeError):
             discard_stdout()
             return 141
-        print(f"lsgo: {error}", file=sys.stderr)
+        print(f"lsgo: {in_flags(str(error))}", file=sys.stderr)
         return 2
     finally:
         if argv is None and getattr(arguments, "json", False):
             discard_stdout()
+
+
+def _say_how_to_resume(arguments: Namespace) -> None:
+    given = vars(arguments)
+    if arguments.command == "study":
+        advice = "Run the same command again to resume."
+    elif given.get("checkpoint"):
+        advice = f"Run the same command again to resume from {arguments.checkpoint}."
+    elif "checkpoint" in given:
+        advice = "With --checkpoint FILE, the same command would resume the run."
+    else:
+        return
+    with suppress(OSError):  # after SIGHUP the terminal is gone
+        print(f"lsgo: interrupted. {advice}", file=sys.stderr)
 
 
 def _is_ours(error: Exception) -> bool:

@@ -28,7 +28,7 @@ def pose(arguments: Namespace) -> tuple[Any, VariableTable]:
 def _function(arguments: Namespace) -> Any:
     name = arguments.function
     if arguments.program:
-        return Command(arguments.program, arguments.template, arguments.output)
+        return Command(arguments.program, arguments.template, arguments.output, arguments.answer)
     if names_own_function(name):
         return load_function(name)
     if name.endswith(".py") or (Path(name).is_file() and name.lower() not in benchmarks.SUITES["general"]):

@@ -11,9 +11,11 @@ from typing import Any
 from lsgo import study
 from lsgo.api.minimize import decompose, minimize
 from lsgo.cli.fitting import fit
+from lsgo.cli.flags import in_flags
 from lsgo.cli.loading import load_constraints, load_exception, load_function, names_own_function
 from lsgo.cli.posing import pose
 from lsgo.cli.streams import prints_to_stderr, show
+from lsgo.evaluation.interrupts import Terminated
 from lsgo.problem.decomposition import Decomposition
 from lsgo.problem.tables.point import write_point
 from lsgo.problem.tables.variables import VariableTable
@@ -40,12 +42,18 @@ def run(arguments: Namespace) -> int:
                 result = minimize(function, **stages, **shared, **_search_keywords(arguments))
     except BaseException as error:
         if rescued := getattr(error, "lsgo_result", None):
-            with suppress(BrokenPipeError):
+            with suppress(BrokenPipeError, *_lost_terminal(error)):
                 _deliver(rescued, names, math.nan, arguments)
         raise
     _deliver(result, names, time.perf_counter() - began, arguments)
     is_feasible = result.get("maxcv", 0) <= arguments.feasibility_tol
-    return 0 if math.isfinite(_value(result)) and is_feasible else 1
+    has_failed = result.get("status", 0) < 0 or not math.isfinite(_value(result))
+    return 0 if is_feasible and not has_failed else 1
+
+
+def _lost_terminal(error: BaseException) -> tuple[type[OSError], ...]:
+    """After SIGHUP, printing fails."""
+    return (OSError,) if isinstance(error, Terminated) else ()
 
 
 def _search_keywords(arguments: Namespace) -> dict[str, Any]:
@@ -83,6 +91,7 @@ def _deliver(result: Any, names: Sequence[str] | None, seconds: float, arguments
     finally:
         if arguments.json:
             content = {name: result[name] for name in ("fun", "nfev", "nfail", "success", "message")}
+            content |= {name: result[name] for name in ("status", "first_error") if name in result}
             if "cost" in result:
                 content |= {"fun": result.fun.tolist(), "cost": result.cost}
             if "maxcv" in result:
@@ -106,7 +115,9 @@ def _summary(result: Any, names: Sequence[str] | None, seconds: float) -> str:
     if names and len(names) <= 30:
         width = max(10, *map(len, names))
         lines += [f"  {name:{width}} {value:.10g}" for name, value in zip(names, result.x, strict=True)]
-    return "\n".join([*lines, result.message])
+    if result.get("first_error"):
+        lines.append(f"The first failure was {in_flags(result.first_error)}")
+    return "\n".join([*lines, in_flags(result.message)])
 
 
 def _show_json(content: dict[str, Any]) -> None:

@@ -16,9 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from lsgo.evaluation.command.printout import last_numbers, last_words
+from lsgo.evaluation.command.answers import Pattern, as_patterns, labelled_numbers
+from lsgo.evaluation.command.number_lines import Unreadable
+from lsgo.evaluation.command.printout import NAME_THE_ANSWER, last_numbers, last_words, whole_text
 from lsgo.evaluation.command.programs import STDERR, STDOUT, end_programs, find_program, run_program
-from lsgo.evaluation.command.template import Template
+from lsgo.evaluation.command.template import Slot, Template, as_text
 from lsgo.evaluation.failures import CallTimeout, EvaluationError
 from lsgo.files import PathLike
 from lsgo.kernels.compiled import Floats
@@ -33,16 +35,22 @@ class Command:
     Args:
         argv: the program and its arguments. The path of the input file replaces `{input}`, or is appended.
             An argument that names an existing file is made absolute, since the program runs elsewhere.
-        template: a file whose `{0}` or `{name}` are filled in to make the input file. Without one, the
-            input file holds one number to a line.
+        template: a file whose `{0}`, `{name}` or `{name:10.4f}` are filled in to make the input file.
+            Without one, the input file holds one number to a line.
         output: the file in which the program leaves its answer. By default, its standard output.
+        answer: regular expressions whose groups hold the numbers. Each takes its last match. By default,
+            the answer is the last line of numbers.
 
-    A call returns the last line of numbers: a float, or an array if there are several. If the program
-    fails or gives none, it raises `EvaluationError`.
+    A call returns a float, or an array if there are several numbers. If the program fails, or its answer
+    is missing or in doubt, it raises `EvaluationError`.
     """
 
     def __init__(
-        self, argv: Sequence[PathLike], template: PathLike | None = None, output: PathLike | None = None
+        self,
+        argv: Sequence[PathLike],
+        template: PathLike | None = None,
+        output: PathLike | None = None,
+        answer: str | Pattern | Sequence[str | Pattern] | None = None,
     ) -> None:
         if isinstance(argv, str | bytes | os.PathLike) or not len(argv):
             raise TypeError(
@@ -54,6 +62,7 @@ class Command:
                 f"output {output} lies outside the call's own folder, so calls would share it: "
                 "give the bare name of the file that the program writes"
             )
+        self._patterns = None if answer is None else as_patterns(answer)
         self._template = None if template is None else Template.read(template)
         self._input = "x.txt" if template is None else Path(template).name
         self._output = None if output is None else Path(output)
@@ -61,9 +70,10 @@ class Command:
         self.argv = [find_program(program), *map(self._anchored, arguments)]
         if not any(_INPUT in argument for argument in self.argv[1:]):
             self.argv.append(_INPUT)
-        self._places: dict[str, int] | None = None
+        self._slots: dict[str, Slot] | None = None
         self._integers: frozenset[int] = frozenset()
         self._timeout: float | None = None
+        self._is_vector: bool | None = None
         self._label = _new_label()
 
     def __repr__(self) -> str:
@@ -73,9 +83,15 @@ class Command:
         """A copy that fills in these names, and writes the variables of the mask `integers` with no point."""
         bound = copy.copy(self)
         bound._label = _new_label()
-        bound._places = self._template.places(n, names) if self._template else None
         bound._integers = frozenset(() if integers is None else np.flatnonzero(integers).tolist())
+        bound._slots = self._template.slots(n, names, bound._integers) if self._template else None
         return bound
+
+    def expecting(self, is_vector: bool) -> "Command":
+        """A copy that knows whether the run needs several numbers, and so when one is too few."""
+        told = copy.copy(self)
+        told._is_vector = is_vector
+        return told
 
     def with_timeout(self, seconds: float) -> "Command":
         """A copy that ends its program after so long, whatever kind of worker calls it."""
@@ -100,15 +116,14 @@ class Command:
         return values[0] if len(values) == 1 else np.array(values)
 
     def _input_for(self, point: Floats) -> bytes:
-        values = [
-            str(round(value)) if k in self._integers else repr(value)
-            for k, value in enumerate(point.tolist())
-        ]
+        values = point.tolist()
         if self._template is None:
-            return "".join(f"{value}\n" for value in values).encode()
-        if self._places is None:
-            self._places = self._template.places(point.size, None)
-        return self._template.filled(self._places, values)
+            return "".join(
+                f"{as_text(value, k in self._integers)}\n" for k, value in enumerate(values)
+            ).encode()
+        if self._slots is None:
+            self._slots = self._template.slots(point.size, None)
+        return self._template.filled(self._slots, values, self._integers)
 
     def _answer(self, point: Floats, folder: Path) -> list[float]:
         argv = [argument.replace(_INPUT, str(folder / self._input)) for argument in self.argv]
@@ -129,19 +144,30 @@ class Command:
             fault = f"exited with status {status}"
         elif not answer.is_file():
             fault = f"wrote no file {self._output}"
-        elif values := last_numbers(answer):
-            return values
         else:
-            fault = f"left no line of numbers alone in {self._output or 'its standard output'}"
+            try:
+                return self._numbers(answer, folder)
+            except Unreadable as error:
+                fault = str(error)
         raise EvaluationError(self._report(fault, folder), point)
 
+    def _numbers(self, answer: Path, folder: Path) -> list[float]:
+        if self._patterns:
+            return labelled_numbers(whole_text(answer), self._patterns)
+        if values := last_numbers(answer, self._is_vector, folder / STDERR):
+            return values
+        where = self._output or "its standard output"
+        raise Unreadable(f"left no line of numbers alone in {where}: print one, or {NAME_THE_ANSWER}")
+
     def _report(self, fault: str, folder: Path) -> str:
-        message = f"{shlex.join([Path(self.argv[0]).name, *self.argv[1:]])} {fault}."
+        message = f"{shlex.join([Path(self.argv[0]).name, *self.argv[1:]])} {fault}" + "." * (
+            fault[-1] != "="
+        )
         for label, name in (("output", self._output or STDOUT), ("error output", STDERR)):
             if words := last_words(folder / name):
                 message += f"\n  Its {label} ended:{words}"
-        if self._template and (strays := self._template.strays(self._places or {})):
-            message += f"\n  In the template, {{{strays[0]}}} names no variable, and was left as it is."
+        if self._template and (strays := self._template.strays(self._slots or {})):
+            message += f"\n  In the template, {strays[0]} names no variable, and was left as it is."
         for place in range(1, _KEPT_FOLDERS + 1):
             with suppress(OSError):  # renaming fails where the place is taken, so workers need no lock
                 kept = folder.rename(folder.with_name(f"{self._label}-failed-{place}"))

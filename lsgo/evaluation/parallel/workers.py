@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from lsgo.evaluation.backends import Backend, Objective, local_backend
+from lsgo.evaluation.command.command import Command
 from lsgo.evaluation.failures import CallTimeout
 from lsgo.evaluation.parallel.ask_tell import AskTell
 from lsgo.evaluation.parallel.executors import dask_pool, executor_pool, multiprocessing_pool
@@ -40,6 +41,9 @@ def open_backend(
     if isinstance(workers, AskTell):
         yield workers.backend(objective, deadline)
         return
+    if isinstance(objective.fun, Command):
+        is_vector = objective.output.vector or objective.output.returned
+        objective = objective._replace(fun=objective.fun.expecting(is_vector))
     if call_timeout < math.inf:
         objective = objective._replace(catch=(*objective.catch, CallTimeout))
     ends_its_own_calls = hasattr(objective.fun, "with_timeout") and not objective.output.constraints

@@ -185,3 +185,29 @@ def test_windows_finds_a_program_without_its_suffix(monkeypatch, tmp_path):
     Path("solver.EXE").touch(0o755)
     monkeypatch.setattr(programs, "sys", SimpleNamespace(platform="win32"))
     assert programs.find_program("./solver") == str(tmp_path / "solver.EXE")
+
+
+def test_a_small_number_has_a_point_in_the_plain_input(tmp_path):
+    shell(f'cp "$1" {tmp_path}/seen; echo 0')([1e-5, 2.0])
+    assert Path("seen").read_text() == "1.0e-05\n2.0\n"
+
+
+def test_an_answer_by_its_labels():
+    script = r"printf 'stress = 2\r\nmass = 9\r\nmass = 1.5\r\n12\r\nERROR: no plot\r\n'"
+    assert shell(script, answer=[r"mass = (.*)$", r"stress = (\S+)"])([0]).tolist() == [1.5, 2]
+    with pytest.raises(lsgo.EvaluationError, match="nothing that matches the answer 'drag"):
+        shell(script, answer=r"drag = (\S+)")([0])
+
+
+def test_a_count_of_steps_never_wins():
+    program = ["awk", '{ print 3; if ($1 > 0.5) print "********"; else printf "%.17g\\n", 10 + $1 * $1 }']
+    result = lsgo.minimize(
+        lsgo.Command(program), [(-1, 1)], x0=[0.9], maxfev=40, rng=0, catch=lsgo.EvaluationError
+    )
+    assert result.fun == pytest.approx(10) and result.nfail
+
+
+def test_residuals_on_lines_of_their_own_are_not_cut_to_the_last():
+    with pytest.raises(lsgo.EvaluationError, match="end of a vector"):
+        lsgo.least_squares(lsgo.Command(["cat"]), [0.5, 0.5])
+    assert lsgo.minimize(lsgo.Command(["cat"]), [(0, 1)] * 2, x0=[0.5, 0.25], maxfev=1).fun == 0.25
