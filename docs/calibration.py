@@ -4,7 +4,6 @@ python docs/calibration.py
 """
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
 import lsgo
 
@@ -28,8 +27,7 @@ measured = model(truth) + errors * rng.standard_normal(errors.size)
 x0 = np.append([1, 0], np.tile([1e4, 4000], COUNT))
 result = lsgo.least_squares(lambda x: (model(x) - measured) / errors, x0, rng=1)
 
-# With residuals in units of their errors, the covariance is the inverse of JᵀJ.
-variances = splu((result.jac.T @ result.jac).tocsc()).solve(np.eye(x0.size)).diagonal()
+deviations = lsgo.standard_errors(result, absolute_sigma=True)  # the residuals are in units of their errors
 print(f"{x0.size} parameters in {result.nfev} calls")
 for k, name in enumerate(["gain", "offset", "first resistance", "first beta"]):
-    print(f"{name:17} {result.x[k]:10.4f} ± {np.sqrt(variances[k]):.4f}   (truly {truth[k]:.4f})")
+    print(f"{name:17} {result.x[k]:10.4f} ± {deviations[k]:.4f}   (truly {truth[k]:.4f})")

@@ -1,6 +1,6 @@
 """Large-scale black-box optimisation: find which variables interact, split there, and solve the parts."""
 
-from lsgo import benchmarks, study
+from lsgo import benchmarks, integrations, study
 from lsgo.api.least_squares import least_squares
 from lsgo.api.minimize import decompose, minimize
 from lsgo.api.optimizer import Optimizer
@@ -14,6 +14,7 @@ from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.failures import EvaluationError
 from lsgo.grouping.probe import NoiseWarning
 from lsgo.problem.decomposition import Decomposition
+from lsgo.report import report
 from lsgo.version import __version__
 
 __all__ = [
@@ -29,8 +30,10 @@ __all__ = [
     "benchmarks",
     "covariance",
     "decompose",
+    "integrations",
     "least_squares",
     "minimize",
+    "report",
     "scipy_method",
     "standard_errors",
     "study",

@@ -13,7 +13,7 @@ def test_the_heating_example_saves_money(capsys):
 
 def test_the_calibration_example_is_right_within_its_error_bars():
     example = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "calibration.py"))
-    deviations = (example["result"].x - example["truth"]) / example["variances"] ** 0.5
+    deviations = (example["result"].x - example["truth"]) / example["deviations"]
     assert 0.7 < deviations.std() < 1.3
     assert abs(deviations).max() < 5
     assert example["result"].nfev < 200
@@ -25,3 +25,12 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names := {})
     assert names["result"].success
+
+
+@pytest.mark.parametrize(("page", "extra"), [("results", "matplotlib"), ("optuna", "optuna")])
+def test_the_code_on_a_page_that_needs_an_extra_runs(page, extra, tmp_path, monkeypatch):
+    pytest.importorskip(extra)
+    text = (Path(__file__).parents[1] / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names := {})
+    assert (names["study"].best_value if page == "optuna" else names["result"].fun) < 0.1
