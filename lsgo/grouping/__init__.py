@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from lsgo.grouping import svg
+from lsgo.grouping import level_grouping, svg
 from lsgo.grouping.default import hybrid
 from lsgo.grouping.rivals import blind, dg, dg2, eviid, fii, fvis, gdg, mee, rdg, vil
 from lsgo.problem.decomposition import Decomposition
@@ -10,6 +10,7 @@ from lsgo.problem.decomposition import Decomposition
 METHODS: dict[str, Callable[..., Decomposition]] = {
     "auto": hybrid.hybrid,
     "svg": svg.svg,
+    "levels": level_grouping.by_levels,
     "dg": dg.dg,
     "dg2": dg2.dg2,
     "gdg": gdg.gdg,

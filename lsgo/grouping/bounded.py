@@ -61,8 +61,8 @@ def _by_levels(
     """
     partners, examined = [np.empty(0, np.int64)], outsiders(found, target, examined)
     one_of_each = examined[np.unique(found.labels[examined], return_index=True)[1]][:_REFERENCES]
-    for _, (reference,) in linked_nodes([Node(0, each) for each in one_of_each[:, None]], additive):
-        if candidates.size and (test := level_test(moves.evaluator, probe, target, reference)):
+    for _, reference in linked_nodes([Node(0, each) for each in one_of_each[:, None]], additive):
+        if candidates.size and (test := level_test(moves.evaluator, probe, np.array([target]), reference)):
             is_own = found.labels[candidates] == found.labels[reference]
             partners.append(find_partners(find_partners(candidates[~is_own], test), additive))
             candidates = candidates[is_own]

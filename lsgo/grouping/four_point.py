@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lsgo.evaluation.evaluator import Evaluator
+from lsgo.evaluation.view import View
 from lsgo.grouping.tree import Node, Test
 from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.numerics.noise import Noise
@@ -25,8 +26,19 @@ def largest(*values: Any) -> Floats:
     return np.abs(np.broadcast_arrays(*values)).max(axis=0)
 
 
-def beyond_noise(noise: Noise) -> Judge:
-    return lambda *values: gap(*values) > 2 * noise.tolerance(largest(*values))
+def margin(noise: Noise, doubt: float, neither: Any, a_moved: Any, b_moved: Any, both: Any) -> Floats:
+    """The largest λ that is no link: what noise can make, and the share `doubt` of the weaker move."""
+    allowed = 2 * noise.tolerance(largest(neither, a_moved, b_moved, both))
+    if not doubt:
+        return allowed
+    with np.errstate(invalid="ignore"):
+        of_a = largest(a_moved - neither, both - b_moved)
+        of_b = largest(b_moved - neither, both - a_moved)
+    return allowed + doubt * np.minimum(of_a, of_b)
+
+
+def beyond_noise(noise: Noise, doubt: float = 0.0) -> Judge:
+    return lambda *values: gap(*values) > margin(noise, doubt, *values)
 
 
 def moved_points(base: Floats, far: Floats, sets: Sequence[Ints]) -> Floats:
@@ -67,6 +79,18 @@ class Moves:
         )
         known.update(zip(new, values.tolist(), strict=True))
         return np.array([singles[key] if key in singles else known[key] for key in keys])
+
+    def effects(self, variables: Ints) -> Floats:
+        """How much each changes f on its own. It is 0 where a call failed."""
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(np.abs(self.singles(variables) - self.unmoved), posinf=0.0)
+
+    def seen_through(self, psi: Callable[[Floats], Floats]) -> "Moves":
+        """The same moves on ψ(f), with the values of single variables carried over."""
+        moves = Moves(View(self.evaluator, psi), self.base, self.far)
+        seen = psi(np.array(list(self._singles.values())))
+        moves._singles = dict(zip(self._singles, seen.tolist(), strict=True))
+        return moves
 
     def forget_sets(self) -> None:
         self._sets.clear()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsgo.evaluation.evaluator import Evaluator
+from lsgo.grouping.four_point import Judge, beyond_noise
 from lsgo.kernels.compiled import Floats
 from lsgo.numerics.noise import Noise, measure_noise
 from lsgo.problem import Box
@@ -21,6 +22,11 @@ class Probe(NamedTuple):
     base: Floats
     far: Floats
     noise: Noise
+    doubt: float = 0.0  # under a fitted ψ, the share of a move's effect that an error in ψ could change
+
+    @property
+    def judge(self) -> Judge:
+        return beyond_noise(self.noise, self.doubt)
 
 
 def perturbed(box: Box, point: Floats, rng: np.random.Generator, reach: float = 1.0) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.default.links import find_links, linked_share
 from lsgo.grouping.findings import Findings
-from lsgo.grouping.four_point import Moves, beyond_noise
+from lsgo.grouping.four_point import Moves
 from lsgo.grouping.probe import Probe
 from lsgo.grouping.tree import Node, descend, find_partners, linked_nodes
 from lsgo.kernels.compiled import Flags, Ints
@@ -18,8 +18,13 @@ _FEW = 30  # variables, for which the sample costs as much as the search
 _WIDTH = 32  # searches × first-level nodes, so that the top of the tree is a wide block too
 
 
+def is_tight(evaluator: Evaluator, count: int, limit: float) -> bool:
+    """Whether a sample should be tested before all `count` variables are."""
+    return count > _FEW and limit - evaluator.nfev < _TIGHT * count
+
+
 def find_components(
-    evaluator: Evaluator, probe: Probe, found: Findings, rng: np.random.Generator, limit: float
+    moves: Moves, probe: Probe, found: Findings, rng: np.random.Generator, limit: float
 ) -> Flags:
     """Merge the groups in `found` until each is additively separable from the rest, and mark it settled.
 
@@ -27,11 +32,11 @@ def find_components(
     at a time, a centre, has all its direct partners found, until every variable has a group.
     Groups that still interact then supply new centres. It gives up if it would pass `limit` evaluations.
     """
-    search = _Search(evaluator, probe, found)
+    evaluator = moves.evaluator
+    search = _Search(moves, probe, found)
     all_linked = np.zeros(found.labels.size, bool)
     left = np.flatnonzero(~found.settled)
-    is_tight = left.size > _FEW and limit - evaluator.nfev < _TIGHT * left.size
-    if is_tight and linked_share(search.forth, probe, left, 1, rng) > 0.5:
+    if is_tight(evaluator, left.size, limit) and linked_share(search.forth, probe, left, 1, rng) > 0.5:
         found.merge(left)
         found.settled[left] = True
         return all_linked
@@ -68,10 +73,13 @@ def _search_from_centres(
 
 
 class _Search:
-    def __init__(self, evaluator: Evaluator, probe: Probe, found: Findings) -> None:
-        self.found, self.judge = found, beyond_noise(probe.noise)
-        self.forth = Moves(evaluator, probe.base, probe.far)
-        self.back = Moves(evaluator, probe.far, probe.base)
+    def __init__(self, moves: Moves, probe: Probe, found: Findings) -> None:
+        self.found = found
+        self.judge = probe.judge
+        self.forth = moves
+        far = probe.base.copy()  # variables that are settled already need not move
+        far[~found.settled] = probe.far[~found.settled]
+        self.back = Moves(moves.evaluator, far, probe.base)
         self.examined = np.zeros(found.labels.size, bool)
 
     def lone(self) -> Ints:

@@ -8,21 +8,26 @@ import numpy as np
 
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.penalties import Penalties
-from lsgo.grouping.default.additive import find_components
+from lsgo.grouping.default.additive import find_components, is_tight
 from lsgo.grouping.default.links import find_links
 from lsgo.grouping.default.refine import refine
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import Moves, beyond_noise
+from lsgo.grouping.outer.detect import Outer, find_witness, fit_outer, may_have_outer
 from lsgo.grouping.probe import Probe, interior_probe, on_whole_numbers, perturbed
 from lsgo.kernels.compiled import Flags
 from lsgo.numerics.noise import Noise, measure_noise
 from lsgo.problem.decomposition import Decomposition
+
+_SAMPLE = 12  # variables, among which a small budget looks for an outer function
+_TRIES = 2  # pairs of variables for the level-set test, at about 25 evaluations each
 
 
 class Structure(NamedTuple):
     found: Decomposition
     additive: Decomposition  # coarser: Criterion 3 splits its groups
     sparse: Flags  # the variables of which every link is known
+    outer: Outer | None = None  # under which the components add up
 
 
 def hybrid(evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
@@ -40,12 +45,17 @@ def find_structure(
     limit, additive = evaluator.nfev + allowance, Findings(evaluator, "auto")
     found = Findings(evaluator, "auto", evaluator.nfev - (known.found.nfev if known else 0))
     sparse = np.zeros(evaluator.everything.size, bool)
+    outer = known.outer if known else None
     with found:
         probe = interior_probe(evaluator, rng) if known is None else _balanced_probe(evaluator, rng)
         found.context = probe.base.copy()
+        moves = Moves(evaluator, probe.base, probe.far)
         if known is not None:
             additive.adopt(known.additive)
-        sparse = find_components(evaluator, probe, additive, rng, limit)
+        elif outer := _find_outer(moves, probe, rng, limit):
+            moves = moves.seen_through(outer.psi)
+            probe = outer.probe_under(probe)
+        sparse = find_components(moves, probe, additive, rng, limit)
         components = [group for group in additive.groups() if additive.settled[group[0]]]
         if known is not None:
             changed = np.isin(additive.labels, additive.labels[additive.labels != known.additive.labels])
@@ -53,7 +63,9 @@ def find_structure(
             found.adopt(known.found, ~changed)
             found.settled |= ~changed
             sparse |= known.sparse & ~changed
-            probe = interior_probe(evaluator, rng, warn=False) if components else probe
+            if components:
+                probe = interior_probe(evaluator, rng, warn=False)
+                moves = Moves(evaluator, probe.base, probe.far)
         found.settled |= additive.settled & additive.alone
         # The solvers gain little from splitting a sparse group, or on a small budget.
         if allowance < math.inf:
@@ -61,14 +73,23 @@ def find_structure(
             components = [group for group in components if is_ample and not sparse[group[0]]]
         if evaluator.integer is not None:  # an optimum on a step cannot be seen to move
             components = [group for group in components if not evaluator.integer[group].any()]
-        refine(evaluator, probe, components, found, rng, limit)
+        refine(moves, probe, components, found, rng, limit)
     # Whatever was left open stays with its additive component.
     for group in additive.groups():
         if not found.settled[group].all():
             found.merge(group)
     found.settled |= additive.settled
     found.keep_links(additive.links, replacing=sparse)
-    return Structure(found.decomposition(), additive.decomposition(), sparse | additive.alone)
+    return Structure(found.decomposition(), additive.decomposition(), sparse | additive.alone, outer)
+
+
+def _find_outer(moves: Moves, probe: Probe, rng: np.random.Generator, limit: float) -> Outer | None:
+    free = moves.evaluator.box.free
+    sample = rng.permutation(free)[:_SAMPLE] if is_tight(moves.evaluator, free.size, limit) else free
+    if not may_have_outer(moves, probe, sample, free, rng):
+        return None
+    witness = find_witness(moves, probe, sample, free, rng, _TRIES)
+    return fit_outer(moves, probe, witness, free, rng) if witness else None
 
 
 def with_sparse_links(

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from lsgo.grouping.four_point import Moves, beyond_noise, largest
+from lsgo.grouping import four_point
+from lsgo.grouping.four_point import Moves
 from lsgo.grouping.probe import Probe
 from lsgo.grouping.tree import Node
 from lsgo.kernels.compiled import Floats, Ints
@@ -17,6 +18,7 @@ from lsgo.problem.blocks import chunks, rows_that_fit
 
 _MOST_PARTNERS = 24  # of a typical variable
 _TRIALS = 24
+_CHANCE = 2.5 / _TRIALS  # a share of linked pairs that a sparse problem may show by luck
 _FEW = 12  # variables, whose pairs cost less than a sample of them
 
 
@@ -27,7 +29,7 @@ class _GiveUp(Exception):
 def linked_share(moves: Moves, probe: Probe, variables: Ints, size: int, rng: np.random.Generator) -> float:
     """How often a random variable interacts with a random set of `size` others."""
     draws = [rng.choice(variables, size + 1, replace=False) for _ in range(_TRIALS)]
-    test = moves.test([draw[:1] for draw in draws], beyond_noise(probe.noise))
+    test = moves.test([draw[:1] for draw in draws], probe.judge)
     return float(test([Node(k, draw[1:]) for k, draw in enumerate(draws)]).mean())
 
 
@@ -43,6 +45,9 @@ def find_links(
         partners = -math.log(1 - share) * count / size if share < 1 else math.inf
         affordable = moves.evaluator.nfev + count * (2 + partners) < limit
         if not (affordable and partners < min(_MOST_PARTNERS, count / 2.5)):
+            return None
+        # One dense group among many small ones leaves the typical variable with few partners.
+        if linked_share(moves, probe, variables, 1, rng) > max(_MOST_PARTNERS / count, _CHANCE):
             return None
     try:
         return variables[_Halving(moves, probe, variables, limit).links()]
@@ -108,11 +113,12 @@ class _Halving:
         gaps = (both - one) - (other - self.unmoved)
         if not np.isfinite(gaps).all():
             raise _GiveUp
-        return gaps, 2 * self.probe.noise.tolerance(largest(self.unmoved, one, other, both))
+        return gaps, four_point.margin(self.probe.noise, self.probe.doubt, self.unmoved, one, other, both)
 
     def joint(self, level: int, sets: Ints, other_level: int, others: Ints) -> Floats:
         """f with both sets of each pair moved."""
-        evaluator, (base, far, _), values = self.evaluator, self.probe, np.empty(sets.size)
+        evaluator = self.evaluator
+        values = np.empty(sets.size)
         if evaluator.nfev + sets.size > self.limit:
             raise _GiveUp
         for rows in chunks(sets.size, rows_that_fit(2**level + 2**other_level)):
@@ -122,5 +128,5 @@ class _Halving:
             ]
             moved = self.variables[np.minimum(np.hstack(places), self.count - 1)]
             moved = np.unique(moved)[None] if len(moved) == 1 else moved
-            values[rows] = evaluator(base, moved, far[moved])
+            values[rows] = evaluator(self.probe.base, moved, self.probe.far[moved])
         return values

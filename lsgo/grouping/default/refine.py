@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsgo.evaluation.evaluator import Evaluator
 from lsgo.grouping.bounded import decide_additively, outsiders, settle
 from lsgo.grouping.criteria import LEAST_DELTA, optimum_test
+from lsgo.grouping.default.additive import find_components
 from lsgo.grouping.findings import Findings
-from lsgo.grouping.four_point import Moves, beyond_noise
+from lsgo.grouping.four_point import Moves
+from lsgo.grouping.level_grouping import split_by_levels
+from lsgo.grouping.levels import VISIBLE
+from lsgo.grouping.outer.detect import find_witness, fit_outer
 from lsgo.grouping.probe import Probe
 from lsgo.grouping.tree import Node, descend, linked_nodes
 from lsgo.kernels.compiled import Flags, Ints
@@ -21,18 +24,25 @@ from lsgo.solvers.tlpr import short_search, tlpr
 _LADDER = (0, 48, 100, 250)
 _SURVEYED = 3
 _LARGE = 100
+_SHARP = 1e4 * VISIBLE  # tolerances: a link that changes the effect by a millionth then shows
+_TRIES = 8  # pairs of variables for the level-set test, once Criterion 3 hints at an outer function
 
 
 def refine(
-    evaluator: Evaluator,
+    moves: Moves,
     probe: Probe,
     components: Sequence[Ints],
     found: Findings,
     rng: np.random.Generator,
     limit: float,
+    depth: int = 2,
 ) -> None:
-    """Settle the variables of `components` in `found`. Past `limit` evaluations, a component stays whole."""
-    refiner = _Refiner(evaluator, probe, found, rng)
+    """Settle the variables of `components` in `found`. Past `limit` evaluations, a component stays whole.
+
+    It looks for outer functions that are nested up to `depth` deep.
+    """
+    evaluator = moves.evaluator
+    refiner = _Refiner(moves, probe, found, rng)
     components = sorted(components, key=len, reverse=True)
     at_once = min(32, max(1, rows_that_fit(evaluator.everything.size) // _SURVEYED))
     for piece in chunks(len(components), at_once):
@@ -43,15 +53,57 @@ def refine(
         for component, doubtful in zip(batch, doubts, strict=True):
             if affordable and not doubtful and component.size > _LARGE:
                 doubtful = refiner.second_opinion(component)
+            if doubtful and depth and _split_under_outer(moves, probe, component, found, rng, limit, depth):
+                continue
             if not (doubtful and refiner.split(component, limit)):
                 found.merge(component)
             found.settled[component] = True
 
 
+def _split_under_outer(
+    moves: Moves,
+    probe: Probe,
+    component: Ints,
+    found: Findings,
+    rng: np.random.Generator,
+    limit: float,
+    depth: int,
+) -> bool:
+    """Settle a component that is an increasing function of a sum, for far less than Criterion 3 takes."""
+    witness = find_witness(moves, probe, component, component, rng, _TRIES)
+    if witness is None:
+        return False
+    pieces = Findings(moves.evaluator, "auto")
+    pieces.settled[:] = True
+    pieces.settled[component] = False
+    if outer := fit_outer(moves, probe, witness, component, rng):
+        moves = moves.seen_through(outer.psi)
+        probe = outer.probe_under(probe)
+        find_components(moves, probe, pieces, rng, limit)
+    elif witness.one.size > 1 and _is_sharp(moves, probe, component):
+        split_by_levels(moves, probe, component, pieces, limit)
+    groups = pieces.groups()
+    if not pieces.settled.all() or any(group.size == component.size for group in groups):
+        return False
+    found.settled[component[pieces.alone[component]]] = True
+    refine(moves, probe, groups, found, rng, limit, depth - 1)
+    found.keep_links(pieces.links)
+    return True
+
+
+def _is_sharp(moves: Moves, probe: Probe, component: Ints) -> bool:
+    """Whether level sets would show even a faint link of a typical variable. Only then are they believed."""
+    return bool(np.median(moves.effects(component)) > _SHARP * probe.noise.tolerance(moves.unmoved))
+
+
 class _Refiner:
-    def __init__(self, evaluator: Evaluator, probe: Probe, found: Findings, rng: np.random.Generator) -> None:
-        self.evaluator, self.probe, self.found, self.rng = evaluator, probe, found, rng
-        self.moves, self.judge = Moves(evaluator, probe.base, probe.far), beyond_noise(probe.noise)
+    def __init__(self, moves: Moves, probe: Probe, found: Findings, rng: np.random.Generator) -> None:
+        self.evaluator = moves.evaluator
+        self.moves = moves
+        self.probe = probe
+        self.judge = probe.judge
+        self.found = found
+        self.rng = rng
 
     def examine(self, targets: Ints, scopes: Sequence[Ints], samples: int) -> tuple[Optima, Flags]:
         """Each target's optimum, and if it stays when the rest of its scope, outside its group, moves."""
