@@ -10,6 +10,7 @@ from lsgo.cli.loading import names_own_function
 from lsgo.grouping import METHODS
 from lsgo.problem.losses import LOSSES
 from lsgo.study.experiment import PAPER_METHODS
+from lsgo.study.outer import OUTER
 from lsgo.version import __version__
 
 _FUNCTION = "f1 to f21, cec2010-f1 to -f20, cec2013-f1 to -f15, module:function or file.py:function"
@@ -134,6 +135,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--budgets", nargs="+", type=_budget, default=[3e6], help="'none' is grouping alone (3e6)"
     )
     study.add_argument("--seeds", type=int, default=5, help="how many (5)")
+    study.add_argument("--outer", choices=OUTER, help="wrap each benchmark in this increasing function")
     study.add_argument("--target", type=float, help="stop each run at this value")
     _add_problem(study, workers=-1)
 

@@ -103,6 +103,7 @@ def _study(arguments: Namespace) -> None:
         arguments.budgets,
         arguments.seeds,
         n=paper_size(arguments),
+        outer=arguments.outer,
         **{name: getattr(arguments, name) for name in ("m", "target", "data", "workers", "progress")},
     )
     show(f"{len(records)} runs are in {arguments.folder}. For the tables: lsgo report {arguments.folder}")

@@ -21,6 +21,7 @@ from lsgo.grouping.stage import label_of
 from lsgo.problem import as_box, as_count, as_real, choose
 from lsgo.problem.fingerprint import name_of
 from lsgo.study import metrics
+from lsgo.study.outer import OUTER, Wrapped, split_name, wrapped_name
 from lsgo.study.records import Record, Settings, read_record, thinned
 
 PAPER_METHODS = ("dg", "dg2", "rdg", "eviid", "vil", "fvis", "svg")
@@ -61,6 +62,7 @@ def run_study(
     *,
     n: int = 1000,
     m: int = 50,
+    outer: str | None = None,
     target: float | None = None,
     data: PathLike | None = None,
     workers: int = -1,
@@ -76,6 +78,8 @@ def run_study(
         budgets: numbers of evaluations. None runs the grouping alone.
         seeds: how many, or which. A seed chooses the instance of a paper's function, and the run on it.
         n, m: the sizes of the paper's functions.
+        outer: an increasing function g, so that the methods see g(f) for each benchmark f: "sqrt",
+            "square", "log", "log1p", "ratio" or "tanh". Values and `target` are then those of g(f).
         target: ends a run early, at this value.
         data: a folder with the CEC data.
         workers: processes, each with one BLAS thread. -1 means all cores.
@@ -83,6 +87,8 @@ def run_study(
     count, folder = worker_count(workers), Path(folder).absolute()
     data = None if data is None else Path(data).expanduser().absolute()
     problems = [each for function in _listed(functions) for each in _problems(function, n, m, data)]
+    if outer is not None:
+        problems = [(wrapped_name(name, outer), size, _wrapped(own, outer)) for name, size, own in problems]
     chosen = [_as_method(method) for method in _listed(methods)]
     limits = [None if budget is None else as_count("budgets", budget) for budget in _listed(budgets)]
     seeds = seeds if isinstance(seeds, Iterable) else range(as_count("seeds", seeds))
@@ -175,6 +181,15 @@ def _problems(
     return [(function.name, (as_box(function.bounds).lower.size, None), function)]
 
 
+def _wrapped(problem: Problem | None, outer: str) -> Problem | None:
+    choose("outer", outer, OUTER)
+    if problem is None:  # a named benchmark is built and wrapped for each seed
+        return None
+    if not isinstance(problem.fun, Benchmark):
+        raise ValueError(f"outer wraps only benchmarks: apply {outer} inside {problem.name} itself")
+    return problem._replace(fun=Wrapped(problem.fun, outer))
+
+
 def _as_method(method: Any) -> Method:
     if isinstance(method, Method):
         return method
@@ -194,7 +209,9 @@ def _parameters(method: Method) -> str:
 def _perform(task: _Task) -> None:
     settings, method = task.settings, task.method
     if task.problem is None:
-        fun: Any = by_name(settings.function, settings.n, settings.m or 50, settings.seed, task.data)
+        name, outer = split_name(settings.function)
+        benchmark = by_name(name, settings.n, settings.m or 50, settings.seed, task.data)
+        fun: Any = Wrapped(benchmark, outer) if outer else benchmark
         bounds = fun.bounds
     else:
         _, fun, bounds = task.problem

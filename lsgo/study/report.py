@@ -6,6 +6,7 @@ from pathlib import Path
 from lsgo.files import PathLike
 from lsgo.problem import as_count
 from lsgo.study import plots as pictures
+from lsgo.study.outer import split_name
 from lsgo.study.records import Record, load_study
 from lsgo.study.render import FORMATS, Table
 from lsgo.study.tables import Grid, decomposition_table, optimisation_table, rank_table
@@ -53,12 +54,15 @@ def _by_size(records: Sequence[Record]) -> Iterator[tuple[str, str, list[Record]
     """A file label, a title and the runs, for each set of functions that belongs in one table."""
     sets: dict[tuple[str, str], list[Record]] = {}
     for record in records:
-        function, n, m = record.settings[:3]
+        name, n, m = record.settings[:3]
+        function, outer = split_name(name)
         if m is not None:
             key = f"n{n}-m{m}", f"n = {n}, m = {m}"
         elif function.startswith(("cec2010", "cec2013")):
             key = function[:7], f"CEC'{function[3:7]}"
         else:
             key = f"own-n{n}", f"n = {n}"
+        if outer:
+            key = f"{key[0]}-{outer}", f"{key[1]}, under {outer}"
         sets.setdefault(key, []).append(record)
     return ((*key, sets[key]) for key in sorted(sets))

@@ -119,3 +119,19 @@ def test_every_name_is_in_the_legend(tmp_path):
     for figure in (study.plots.convergence(records), study.plots.radar(records, 50)):
         figure.savefig(tmp_path / "figure.png")
         assert [text.get_text() for text in figure.legends[0].get_texts()] == [r"\$\oops\$", "_mine"]
+
+
+def test_an_outer_function_wraps_each_benchmark(tmp_path):
+    def run(outer):
+        return study.run_study(tmp_path, "f12", "static", 300, 1, n=20, m=5, outer=outer, workers=1)[0]
+
+    plain = run(None)
+    root = run("sqrt")
+    assert root.settings.function == "sqrt(f12)"
+    assert root.history[0, 1] == np.sqrt(plain.history[0, 1])
+    names = {table.name for table in study.write_report(tmp_path)}
+    assert {"decomposition-n20-m5", "decomposition-n20-m5-sqrt"} <= names
+    with pytest.raises(ValueError, match="unknown outer"):
+        run("cube")
+    with pytest.raises(ValueError, match="only benchmarks"):
+        study.run_study(tmp_path, study.Problem("mine", two_pairs, BOX), outer="sqrt")

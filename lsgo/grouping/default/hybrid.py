@@ -10,10 +10,11 @@ from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.penalties import Penalties
 from lsgo.grouping.default.additive import find_components, is_tight
 from lsgo.grouping.default.links import find_links
-from lsgo.grouping.default.refine import refine
+from lsgo.grouping.default.refine import are_levels_sharp, refine
 from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import Moves, beyond_noise
-from lsgo.grouping.outer.detect import Outer, find_witness, fit_outer, may_have_outer
+from lsgo.grouping.level_grouping import split_by_levels
+from lsgo.grouping.outer.detect import Outer, Witness, find_witness, fit_outer, may_have_outer
 from lsgo.grouping.probe import Probe, interior_probe, on_whole_numbers, perturbed
 from lsgo.kernels.compiled import Flags
 from lsgo.numerics.noise import Noise, measure_noise
@@ -46,17 +47,26 @@ def find_structure(
     found = Findings(evaluator, "auto", evaluator.nfev - (known.found.nfev if known else 0))
     sparse = np.zeros(evaluator.everything.size, bool)
     outer = known.outer if known else None
+    by_levels = None
     with found:
         probe = interior_probe(evaluator, rng) if known is None else _balanced_probe(evaluator, rng)
         found.context = probe.base.copy()
         moves = Moves(evaluator, probe.base, probe.far)
         if known is not None:
             additive.adopt(known.additive)
-        elif outer := _find_outer(moves, probe, rng, limit):
-            moves = moves.seen_through(outer.psi)
-            probe = outer.probe_under(probe)
-        sparse = find_components(moves, probe, additive, rng, limit)
-        components = [group for group in additive.groups() if additive.settled[group[0]]]
+        elif witness := _find_witness(moves, probe, rng, limit):
+            if outer := fit_outer(moves, probe, witness, evaluator.box.free, rng):
+                moves = moves.seen_through(outer.psi)
+                probe = outer.probe_under(probe)
+            else:
+                by_levels = _split_by_levels(moves, probe, witness, limit)
+        if by_levels:
+            additive.merge(evaluator.box.free)
+            additive.settled[:] = True
+            found.settled |= by_levels.alone
+        else:
+            sparse = find_components(moves, probe, additive, rng, limit)
+        components = [group for group in (by_levels or additive).groups() if additive.settled[group[0]]]
         if known is not None:
             changed = np.isin(additive.labels, additive.labels[additive.labels != known.additive.labels])
             components = [group for group in components if changed[group[0]]]
@@ -74,8 +84,8 @@ def find_structure(
         if evaluator.integer is not None:  # an optimum on a step cannot be seen to move
             components = [group for group in components if not evaluator.integer[group].any()]
         refine(moves, probe, components, found, rng, limit)
-    # Whatever was left open stays with its additive component.
-    for group in additive.groups():
+    # Whatever was left open stays with its component.
+    for group in (by_levels or additive).groups():
         if not found.settled[group].all():
             found.merge(group)
     found.settled |= additive.settled
@@ -83,13 +93,22 @@ def find_structure(
     return Structure(found.decomposition(), additive.decomposition(), sparse | additive.alone, outer)
 
 
-def _find_outer(moves: Moves, probe: Probe, rng: np.random.Generator, limit: float) -> Outer | None:
+def _find_witness(moves: Moves, probe: Probe, rng: np.random.Generator, limit: float) -> Witness | None:
     free = moves.evaluator.box.free
     sample = rng.permutation(free)[:_SAMPLE] if is_tight(moves.evaluator, free.size, limit) else free
     if not may_have_outer(moves, probe, sample, free, rng):
         return None
-    witness = find_witness(moves, probe, sample, free, rng, _TRIES)
-    return fit_outer(moves, probe, witness, free, rng) if witness else None
+    return find_witness(moves, probe, sample, free, rng, _TRIES)
+
+
+def _split_by_levels(moves: Moves, probe: Probe, witness: Witness, limit: float) -> Findings | None:
+    """The groups under an outer function that no ψ undoes, if they are affordable and there are several."""
+    free = moves.evaluator.box.free
+    if is_tight(moves.evaluator, free.size, limit) or not are_levels_sharp(moves, probe, witness, free):
+        return None
+    pieces = Findings(moves.evaluator, "auto")
+    split_by_levels(moves, probe, free, pieces, limit)
+    return pieces if pieces.settled.all() and np.unique(pieces.labels[free]).size > 1 else None
 
 
 def with_sparse_links(

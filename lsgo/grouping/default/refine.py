@@ -11,7 +11,7 @@ from lsgo.grouping.findings import Findings
 from lsgo.grouping.four_point import Moves
 from lsgo.grouping.level_grouping import split_by_levels
 from lsgo.grouping.levels import VISIBLE
-from lsgo.grouping.outer.detect import find_witness, fit_outer
+from lsgo.grouping.outer.detect import Witness, find_witness, fit_outer
 from lsgo.grouping.probe import Probe
 from lsgo.grouping.tree import Node, descend, linked_nodes
 from lsgo.kernels.compiled import Flags, Ints
@@ -25,6 +25,7 @@ _LADDER = (0, 48, 100, 250)
 _SURVEYED = 3
 _LARGE = 100
 _SHARP = 1e4 * VISIBLE  # tolerances: a link that changes the effect by a millionth then shows
+_STRAYS = 0.25  # the share of a component up to which Criterion 3 alone settles what a survey left unlinked
 _TRIES = 8  # pairs of variables for the level-set test, once Criterion 3 hints at an outer function
 
 
@@ -53,7 +54,8 @@ def refine(
         for component, doubtful in zip(batch, doubts, strict=True):
             if affordable and not doubtful and component.size > _LARGE:
                 doubtful = refiner.second_opinion(component)
-            if doubtful and depth and _split_under_outer(moves, probe, component, found, rng, limit, depth):
+            may_be_sum = doubtful and depth and found.alone[component].mean() > _STRAYS
+            if may_be_sum and _split_under_outer(moves, probe, component, found, rng, limit, depth):
                 continue
             if not (doubtful and refiner.split(component, limit)):
                 found.merge(component)
@@ -80,7 +82,7 @@ def _split_under_outer(
         moves = moves.seen_through(outer.psi)
         probe = outer.probe_under(probe)
         find_components(moves, probe, pieces, rng, limit)
-    elif witness.one.size > 1 and _is_sharp(moves, probe, component):
+    elif are_levels_sharp(moves, probe, witness, component):
         split_by_levels(moves, probe, component, pieces, limit)
     groups = pieces.groups()
     if not pieces.settled.all() or any(group.size == component.size for group in groups):
@@ -91,9 +93,11 @@ def _split_under_outer(
     return True
 
 
-def _is_sharp(moves: Moves, probe: Probe, component: Ints) -> bool:
+def are_levels_sharp(moves: Moves, probe: Probe, witness: Witness, scope: Ints) -> bool:
     """Whether level sets would show even a faint link of a typical variable. Only then are they believed."""
-    return bool(np.median(moves.effects(component)) > _SHARP * probe.noise.tolerance(moves.unmoved))
+    if not witness.is_tested:
+        return False
+    return bool(np.median(moves.effects(scope)) > _SHARP * probe.noise.tolerance(moves.unmoved))
 
 
 class _Refiner:
@@ -155,8 +159,13 @@ class _Refiner:
 
     def split(self, component: Ints, limit: float) -> bool:
         """Examine every member, in waves that grow while optima stay. False if that would pass the limit."""
-        found, order, wave, rung = self.found, self.rng.permutation(component), 2, 0
-        waiting, began = order, self.evaluator.nfev
+        found = self.found
+        order = self.rng.permutation(component)
+        order = order[np.argsort(~found.alone[order], kind="stable")]  # a few strays may close a linked group
+        wave = 1 if found.alone[component].mean() <= _STRAYS else 2
+        rung = 0
+        waiting = order
+        began = self.evaluator.nfev
         while (waiting := waiting[~found.settled[waiting]]).size:
             done = order.size - waiting.size
             forecast = waiting.size * (self.evaluator.nfev - began) / done if done > 8 else 0

@@ -19,7 +19,9 @@ _PAIRS = 6  # tested before f is held to be additive, or a target to be linked w
 _GROWTH = 4  # from one tested set to the next
 _ROWS = 12  # quadruples for a shifted power, which has two parameters
 _ROWS_FOR_SERIES = 60
+_FEWEST_FOR_SERIES = 24  # variables: with fewer, level sets find the groups for less than those rows
 _SAFETY = {BoxCox: 10.0, Series: 100.0}  # the error of ψ between and beyond its data, over that at the data
+_SATURATED = 100.0  # times the typical noise of ψ(f)
 _MOST_DOUBT = 1e-3  # beyond this, the tests under ψ would miss links that matter
 _MOST_DOUBT_IF_INEXACT = 1e-5  # stricter, since a misfit may itself be a link
 
@@ -29,6 +31,11 @@ class Witness(NamedTuple):
 
     one: Ints
     other: Ints
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether level sets have shown that. They need two variables in `one`."""
+        return self.one.size > 1
 
 
 class Outer(NamedTuple):
@@ -130,9 +137,9 @@ def fit_outer(
         return None
     box_cox = fit_box_cox(data)
     psi: Transform | None = box_cox
-    if data.misfit(box_cox) > EXACT:
+    if data.misfit(box_cox) > EXACT and scope.size >= _FEWEST_FOR_SERIES:
         more = _sample(moves, probe, witness, scope, rng, _ROWS_FOR_SERIES, wide=True)
-        data = data._replace(values=np.vstack([data.values, more.values]))
+        data = data._replace(values=np.vstack([data.values, _unsaturated(more, data)]))
         psi = fit_series(data)
     if psi is None:
         return None
@@ -141,6 +148,16 @@ def fit_outer(
     if not doubt < (_MOST_DOUBT if excess == 1 else _MOST_DOUBT_IF_INEXACT):
         return None
     return Outer(psi, box_cox, witness, noise_under(data, psi), doubt)
+
+
+def _unsaturated(wide: Quadruples, narrow: Quadruples) -> Floats:
+    """The rows in which the two moves still show, nearly as well as they do between the probe's points."""
+
+    def spans(data: Quadruples) -> Floats:
+        return np.ptp(data.values, axis=1) / data.noise.tolerance(data.values).max(axis=1)
+
+    with np.errstate(invalid="ignore"):
+        return wide.values[spans(wide) > np.median(spans(narrow)) / _SATURATED]
 
 
 def uncertainty(data: Quadruples, psi: Transform) -> float:
@@ -157,10 +174,14 @@ def noise_under(data: Quadruples, psi: Transform) -> Noise:
     tolerances = data.tolerances(psi)
     sizes = np.abs(psi(data.values))
     with np.errstate(all="ignore"):
-        relative = float((tolerances / sizes).max())
-    if relative * np.median(sizes) <= tolerances.max():
-        return Noise(relative)
-    return Noise(absolute=float(tolerances.max()))
+        relative = _largest_ordinary(tolerances / sizes)
+    absolute = _largest_ordinary(tolerances)
+    return Noise(relative) if relative * np.median(sizes) <= absolute else Noise(absolute=absolute)
+
+
+def _largest_ordinary(errors: Floats) -> float:
+    """Where g saturates, ψ magnifies noise without limit. Allowing for that would hide all links."""
+    return float(min(errors.max(), _SATURATED * np.median(errors)))
 
 
 def _sample(
@@ -169,6 +190,7 @@ def _sample(
     """Quadruples at mixtures of the probe's two points. `wide` ones span all that a grouping may meet."""
     evaluator = moves.evaluator
     rises = moves.singles(scope) > moves.unmoved if wide else None
+    extremes = [] if rises is None else [np.zeros_like(rises), np.ones_like(rises), rises, ~rises]
     values = []
     for row in range(rows):
         shares = np.zeros((2, probe.base.size))
@@ -178,7 +200,12 @@ def _sample(
         shares[:, forced] = rng.uniform(0.0, 0.3, (2, forced.size))
         ends = rng.integers(2, size=forced.size)
         shares[ends, forced] = 1 - shares[ends, forced]
-        if wide and row % 2:
+        if row < len(extremes):
+            shares[0, scope] = extremes[row]
+            shares[1, forced] = 1 - shares[0, forced]
+        elif wide and row % 3 == 2:
+            shares[:, forced] = shares[:, forced].round()
+        elif wide and row % 2:
             shares[:, scope] = 0.5 + rng.uniform(1.0, 2.0) * (shares[:, scope] - 0.5)
         start, end = evaluator.box.clip(probe.base + shares * (probe.far - probe.base))
         values.append(corners(start, end, witness))

@@ -70,6 +70,8 @@ def fit_series(data: Quadruples) -> Series | None:
     scales = [box_cox, IDENTITY]
     if data.values.min() > 0:
         scales.append(BoxCox(0.0, 0.0, float(np.median(data.values))))
+    if 0 < data.values.max() < 1:  # as a probability does, it may saturate at 1
+        scales.append(BoxCox(0.0, 1.0, -1.0))
     if box_cox.power < math.inf:
         edge = float(data.values.min() if box_cox.unit > 0 else data.values.max())
         scales += [BoxCox(0.0, edge + k * (box_cox.origin - edge), box_cox.unit) for k in (1, 2, 4)]
