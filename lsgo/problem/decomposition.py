@@ -11,6 +11,7 @@ from scipy import sparse
 
 from lsgo.files import PathLike, replace_atomically
 from lsgo.kernels.compiled import Floats, Ints
+from lsgo.text import decoded
 
 FORMAT = "lsgo decomposition"
 FORMAT_VERSION = 1
@@ -138,6 +139,8 @@ class Decomposition:
             raise ValueError(f"'separable' and 'groups' must together name each of the {n} variables once")
         if ((found.links < 0) | (found.links >= n)).any():
             raise ValueError(f"'links' must hold indices from 0 to {n - 1}")
+        if found.context is not None and not np.isfinite(found.context).all():
+            raise ValueError("'context' must hold a finite number for each variable, or be null")
         return found
 
     def save(self, path: PathLike) -> None:
@@ -149,9 +152,13 @@ class Decomposition:
     def load(cls, path: PathLike) -> "Decomposition":
         """Read what `save` wrote."""
         try:
-            return cls.from_dict(json.loads(Path(path).read_bytes()))
+            return cls.from_dict(json.loads(decoded(Path(path).read_bytes())))
         except FileNotFoundError:
             raise FileNotFoundError(f"there is no decomposition file {path}: check the path") from None
+        except json.JSONDecodeError as error:
+            raise ValueError(
+                f"cannot read {path} as a decomposition: it is no valid JSON ({error})"
+            ) from None
         except KeyError as error:
             raise ValueError(f"cannot read {path} as a decomposition: it lacks the field {error}") from None
         except (TypeError, ValueError) as error:

@@ -52,3 +52,9 @@ def test_a_version_in_quotes_is_no_reason_to_upgrade():
     content = lsgo.Decomposition.from_groups([], 2).to_dict()
     with pytest.raises(ValueError, match="'version' is \"1\", where a whole number"):
         lsgo.Decomposition.from_dict(content | {"version": "1"})
+
+
+def test_a_context_with_a_gap_is_refused():
+    content = lsgo.Decomposition.from_groups([[0, 1]], 2).to_dict() | {"context": [None, 1.0]}
+    with pytest.raises(ValueError, match="finite number"):
+        lsgo.Decomposition.from_dict(content)

@@ -23,7 +23,9 @@ _WRAPPERS = re.compile(
     r"\b(np\.|numpy\.)?(array|tensor|float\d\d|int\d\d)(?=\()|\bdtype=[\w.]+|\bshape=\(.*?\)"
 )
 _LISTED = re.compile(r"[\[(].*[\])]", re.DOTALL)
-_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([edq][+-]?\d+)?", _FLAGS)
+_COMMA_INSIDE = re.compile(  # a decimal comma, or commas between thousands
+    r"[+-]?((\d+|\d{1,3}(\.\d{3})+),\d+([edq][+-]?\d+)?|\d{1,3}(,\d{3})+(\.\d*)?)", _FLAGS
+)
 _PUNCTUATION = str.maketrans({",": " ", ";": " ", '"': " ", "'": " ", "−": "-"})
 
 
@@ -41,8 +43,8 @@ def numbers_in(line: str) -> list[float]:
     fields = [_read_word(word) for word in words]
     others = [word for word, values in zip(words, fields, strict=True) if not values]
     if not others:
-        if _has_decimal_commas(line):
-            raise Unreadable(f"printed {quoted(line)}, with decimal commas: have it print points (LC_ALL=C)")
+        if words:
+            _check_commas(line)
         return [value for values in fields for value in values]
     is_list = "[" in line
     if is_list and set(others) <= {"...", "--"} and len(others) < len(words):
@@ -92,11 +94,15 @@ def _stands_for_a_number(word: str) -> bool:
     return bool(is_garbled or _MISSING.fullmatch(word))
 
 
-def _has_decimal_commas(line: str) -> bool:
-    """`1,5` alone is two numbers. `1,5;2,5`, `"1,5"`, `0,05` and `1,5E+00` are not."""
-    if "," not in line or "." in line:
-        return False
-    cells = re.split(r"[;\s]+|\",\"", line.strip().strip('"[]'))
-    with_comma = [cell for cell in cells if _DECIMAL_COMMA.fullmatch(cell)]
-    is_set_apart = len(cells) > 1 or '"' in line
-    return any(is_set_apart or re.search(r",0\d|[a-zA-Z]", cell) for cell in with_comma)
+def _check_commas(line: str) -> None:
+    """`1,5` alone is two numbers. `1,5;2,5`, `"1,250.5"`, `0,05` and `1,5E+00` are not."""
+    text = line.strip()
+    cells = [cell.strip(",[]") for cell in re.split(r'[;\s"]+', text)]
+    is_set_apart = len(cells) > 1
+    for cell in filter(_COMMA_INSIDE.fullmatch, cells):
+        if is_set_apart or re.search(r",0\d|[a-zA-Z]", cell):
+            raise Unreadable(
+                f"printed {quoted(line)}, with a comma in a number: have it print none (LC_ALL=C)"
+            )
+    if re.search(r"(^|[,;]) *[,;]", text.rstrip(",; ")):
+        raise Unreadable(f"printed {quoted(line)}, in which a field is empty")

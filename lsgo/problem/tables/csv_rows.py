@@ -14,6 +14,7 @@ _SEPARATORS = (";", "\t", "|", ",", " ")
 _SAMPLE = 100_000  # characters from which the separator is judged
 # Neither a spreadsheet's error value (#REF!), nor a column called #, nor a name like "#2 pump".
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]*[,;]|[A-Z/0]+[!?]|\d+ +[^\W\d].*[,;\t|])")
+_NO_CONTENT = re.compile(r'\s*("?sep=."?|```\w*)\s*')  # Excel's hint, or the fence of pasted Markdown
 
 
 def read_lines(path: PathLike) -> list[str]:
@@ -25,7 +26,7 @@ def read_lines(path: PathLike) -> list[str]:
         text = re.sub("[\ufeff\u200b]", "", unicodedata.normalize("NFC", text))
         text = re.sub("[\u2212\u2013](?=[\\d.,∞]|inf)", "-", re.sub("[\u00a0\u202f]", " ", text))
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    return ["" if re.fullmatch(r'\s*"?sep=."?\s*', line) else line.strip(" ") for line in lines]
+    return ["" if _NO_CONTENT.fullmatch(line) else line.strip(" ") for line in lines]
 
 
 def separator_of(lines: list[str]) -> str:

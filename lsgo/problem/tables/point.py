@@ -40,11 +40,27 @@ def read_point(path: PathLike, n: int | None, names: Sequence[str] | None) -> Fl
     """Where both the file and the problem have names, they decide the order."""
     with errors_named(f"--x0 {path}"):
         entries, separator = _entries(read_lines(path), n)
+        if names:
+            entries = _without_notes(entries, names)
         texts = [entry.text for entry in entries]
         point = np.array(as_numbers(texts, lambda k: f"line {entries[k].line}", separator, "a value"))
         if not point.size or n not in (None, point.size):
             raise ValueError(f"it holds {point.size} numbers: write {n or 'one'}, one for each variable")
         return point[_order(entries, names, path)] if names else point
+
+
+def _without_notes(entries: list[_Entry], names: Sequence[str]) -> list[_Entry]:
+    """Where the entries have names, every variable needs one, and text under another name is a note."""
+    if not entries or not all(entry.name for entry in entries):
+        return entries
+    places = match_names(names, [entry.name for entry in entries])
+    if None in places:
+        missing = names[places.index(None)]
+        raise ValueError(
+            f"it has no value named {missing!r}: give it a number, under the name of the bounds file"
+        )
+    used = set(places)
+    return [entry for k, entry in enumerate(entries) if k in used or is_number(entry.text)]
 
 
 def _order(entries: list[_Entry], names: Sequence[str], path: PathLike) -> list[Any]:

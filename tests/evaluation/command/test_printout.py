@@ -149,8 +149,12 @@ def fortran(values, form, across):
         str(np.arange(2000.0)),
         "1,5;2,5",
         "0,05",
+        '"1,250.5",-0.5',
+        "1.250,5;0.5",
+        "1.5,,2.5",
+        ",2.5",
     ],
-    ids=range(22),
+    ids=range(26),
 )
 def test_what_may_be_part_of_a_vector_is_refused(read, text):
     with pytest.raises(Unreadable):

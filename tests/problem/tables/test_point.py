@@ -87,3 +87,14 @@ def test_remarks_that_name_no_variable_get_a_warning(tmp_path):
     (tmp_path / "x0").write_text("1 # metres\n2 # seconds\n")
     with pytest.warns(UserWarning, match="read in order"):
         assert read_point(tmp_path / "x0", 2, ["a", "b"]).tolist() == [1, 2]
+
+
+def test_a_column_of_notes_and_a_markdown_fence_are_skipped(tmp_path):
+    (tmp_path / "x0").write_text("```csv\nb,note,a\n2.5,checked,1.5\n```\n")
+    assert read_point(tmp_path / "x0", 2, ["a", "b"]).tolist() == [1.5, 2.5]
+
+
+def test_a_spoilt_first_row_is_named(tmp_path):
+    (tmp_path / "x0").write_text("name,value\na,#DIV/0!\nb,2\nc,3\n")
+    with pytest.raises(ValueError, match="no value named 'a'"):
+        read_point(tmp_path / "x0", 3, ["a", "b", "c"])
