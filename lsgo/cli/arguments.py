@@ -106,6 +106,9 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--loss", choices=[*LOSSES], help="of the residuals (linear)")
     run.add_argument("--f-scale", type=float, help="the residual beyond which the loss is robust (1)")
     run.add_argument(
+        "--absolute-sigma", action="store_true", help="the residuals are in units of their standard deviation"
+    )
+    run.add_argument(
         "--constraints",
         action="append",
         metavar="WHICH",
@@ -118,6 +121,12 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--tol", type=float, help="stop once nothing gains this share of the value")
     run.add_argument("--atol", type=float, help="stop once nothing gains this much")
     run.add_argument("--save", metavar="FILE", help="write the best point, one number to a line")
+    run.add_argument("--known", metavar="FILE", help="start from earlier evaluations: CSV, or a checkpoint")
+    run.add_argument("--evaluations", metavar="FILE", help="write the evaluations as CSV")
+    run.add_argument(
+        "--record", action=argparse.BooleanOptionalAction, help="keep all evaluations, or none (100 MB)"
+    )
+    run.add_argument("--report", metavar="FILE", help="write a report as HTML")
 
     decompose = commands.add_parser("decompose", help="find which variables interact")
     _add_single_run(decompose)
@@ -139,16 +148,16 @@ def build_parser() -> argparse.ArgumentParser:
     study.add_argument("--target", type=float, help="stop each run at this value")
     _add_problem(study, workers=-1)
 
-    report = commands.add_parser("report", help="tables and plots from a study's folder")
-    report.add_argument("folder")
-    report.add_argument("--out", metavar="FOLDER", help="where the files go (FOLDER/report)")
+    report = commands.add_parser("report", help="a page about a checkpoint, or a study's tables and plots")
+    report.add_argument("source", help="a run's checkpoint, or a study's folder")
+    report.add_argument(
+        "--out", metavar="PATH", help="where it goes (run.html for run.ckpt; FOLDER/report for a study)"
+    )
     report.add_argument(
         "--at", nargs="+", type=float, default=[], help="also rank after these many evaluations"
     )
     report.add_argument("--plots", action="store_true", help="also draw radar charts and convergence curves")
-    report.add_argument(
-        "--format", choices=("md", "csv", "tex"), default="md", help="what to print; all are written"
-    )
+    report.add_argument("--format", choices=("md", "csv", "tex"), help="what to print (md); all are written")
 
     data = commands.add_parser("data", help="fetch the CEC suites' data")
     data.add_argument("folder", nargs="?", help="where to put it (the user's cache)")

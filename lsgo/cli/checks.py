@@ -1,15 +1,17 @@
 """What can be refused before a run, which may take days, in the words of the command line."""
 
+import importlib.util
 import io
 import os
 from argparse import Namespace
 from pathlib import Path
 
+from lsgo.evaluation.checkpoint.snapshot import is_checkpoint
 from lsgo.problem import as_count, as_real
 from lsgo.study import plots
 
 _LEAST_COUNTS = {"-n": 1, "-m": 1, "--seed": 0, "--instance": 0, "--seeds": 1, "--maxfev": 1}
-_WRITTEN = ("checkpoint", "save", "plot")
+_WRITTEN = ("checkpoint", "save", "plot", "evaluations", "report")
 
 
 def check(arguments: Namespace) -> None:
@@ -35,7 +37,13 @@ def check(arguments: Namespace) -> None:
     _check_outputs(arguments)
     if "plot" in given:
         _check_picture(given["plot"])
-    for name in (*_WRITTEN, "x0", "data"):
+    if "report" in given and not importlib.util.find_spec("matplotlib"):
+        raise ImportError('--report needs matplotlib: install lsgo with its extra, pip install ".[plot]"')
+    if "evaluations" in given and given.get("record") is False:
+        raise ValueError("--no-record keeps nothing for --evaluations: leave one of them out")
+    if "known" in given and not Path(given["known"]).expanduser().is_file():
+        raise ValueError(f"--known {given['known']} is no file: name a table of evaluations, or a checkpoint")
+    for name in (*_WRITTEN, "x0", "data", "known"):
         if name in given:
             setattr(arguments, name, os.path.abspath(os.path.expanduser(given[name])))
     if len(given.get("bounds", ())) == 1 and os.path.exists(arguments.bounds[0]):
@@ -58,8 +66,10 @@ def _check_program(arguments: Namespace) -> None:
 
 def _check_residuals(arguments: Namespace) -> None:
     if not arguments.residuals:
-        if arguments.loss or arguments.f_scale is not None:
-            raise ValueError("--loss and --f-scale are for a least-squares fit: add --residuals")
+        if arguments.loss or arguments.f_scale is not None or arguments.absolute_sigma:
+            raise ValueError(
+                "--loss, --f-scale and --absolute-sigma are for a least-squares fit: add --residuals"
+            )
         return
     given = {name: getattr(arguments, name) for name in ("terms", "grouping", "set")}
     for flag, value in (given | {"method": arguments.method != "auto"}).items():
@@ -69,12 +79,11 @@ def _check_residuals(arguments: Namespace) -> None:
 
 def _check_outputs(arguments: Namespace) -> None:
     given = vars(arguments)
-    taken = {f"--{name}": given.get(name) for name in ("template", "grouping")}
+    taken = {f"--{name}": given.get(name) for name in ("template", "grouping", "known")}
     taken["--bounds"] = (given.get("bounds") or [None])[0]
     taken["the function"] = (given.get("function") or "").rpartition(":")[0]
     taken |= {f"--constraints {name}": name.rpartition(":")[0] for name in given.get("constraints") or ()}
-    if arguments.command != "run":  # a run may well replace its start with a better point
-        taken["--x0"] = given.get("x0")
+    taken["--x0"] = given.get("x0")
     taken |= {f"the program's {word}": word for word in given.get("program", ()) if os.path.isfile(word)}
     for flag in filter(given.get, _WRITTEN):
         path = Path(given[flag]).expanduser()
@@ -83,8 +92,11 @@ def _check_outputs(arguments: Namespace) -> None:
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise ValueError(f"--{flag} {path} cannot be written: you have no permission there")
         for other, name in taken.items():
-            if name and _is_same_file(path, Path(name).expanduser()):
+            is_update = (arguments.command, flag, other) == ("run", "save", "--x0")  # with a better point
+            if name and not is_update and _is_same_file(path, Path(name).expanduser()):
                 raise ValueError(f"--{flag} {path} would overwrite the file of {other}: choose another name")
+        if flag != "checkpoint" and is_checkpoint(path):
+            raise ValueError(f"--{flag} {path} would overwrite a checkpoint: choose another name")
         taken[f"--{flag}"] = path
 
 

@@ -20,11 +20,12 @@ from lsgo.cli.streams import discard_stdout, show
 from lsgo.evaluation.failures import EvaluationError
 from lsgo.evaluation.interrupts import Terminated
 from lsgo.problem.outputs import OutputError
+from lsgo.report import report
 from lsgo.study.render import FORMATS
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0; 1 if the function failed; 2 for bad input; 128 plus the number of a signal."""
+    """Exit status: 0; 1 if the run did not succeed; 2 for bad input; 128 plus the number of a signal."""
     arguments = parse(sys.argv[1:] if argv is None else argv)
     command = {
         "run": single_run.run,
@@ -110,10 +111,29 @@ def _study(arguments: Namespace) -> None:
 
 
 def _report(arguments: Namespace) -> None:
-    tables = study.write_report(arguments.folder, arguments.out, arguments.at, arguments.plots)
-    errors = "xmlcharrefreplace" if arguments.format == "md" else "backslashreplace"
-    show("\n".join(map(FORMATS[arguments.format], tables)), errors)
-    print(f"The files are in {arguments.out or Path(arguments.folder, 'report')}", file=sys.stderr)
+    source = Path(arguments.source).expanduser()
+    if source.is_dir():
+        _report_study(source, arguments)
+    elif source.exists():
+        _report_run(source, arguments)
+    else:
+        raise FileNotFoundError(f"there is no {source}: name a run's checkpoint, or a study's folder")
+
+
+def _report_run(checkpoint: Path, arguments: Namespace) -> None:
+    for flag in ("at", "plots", "format"):
+        if getattr(arguments, flag):
+            raise ValueError(f"--{flag} is for a study's folder, and {checkpoint} is a file: leave it out")
+    page = arguments.out or checkpoint.with_suffix(".html")
+    report(checkpoint, page)
+    show(f"The report is {page}")
+
+
+def _report_study(folder: Path, arguments: Namespace) -> None:
+    tables = study.write_report(folder, arguments.out, arguments.at, arguments.plots)
+    form = arguments.format or "md"
+    show("\n".join(map(FORMATS[form], tables)), "xmlcharrefreplace" if form == "md" else "backslashreplace")
+    print(f"The files are in {arguments.out or folder / 'report'}", file=sys.stderr)
 
 
 def _data(arguments: Namespace) -> None:

@@ -1,6 +1,5 @@
-"""`lsgo run` and `lsgo decompose`. A result is saved before it is printed, since printing can fail."""
+"""`lsgo run` and `lsgo decompose`."""
 
-import json
 import math
 import time
 from argparse import Namespace
@@ -10,14 +9,13 @@ from typing import Any
 
 from lsgo import study
 from lsgo.api.minimize import decompose, minimize
+from lsgo.cli.delivery import deliver, show_json, value_of
 from lsgo.cli.fitting import fit
-from lsgo.cli.flags import in_flags
 from lsgo.cli.loading import load_constraints, load_exception, load_function, names_own_function
 from lsgo.cli.posing import pose
 from lsgo.cli.streams import prints_to_stderr, show
 from lsgo.evaluation.interrupts import Terminated
 from lsgo.problem.decomposition import Decomposition
-from lsgo.problem.tables.point import write_point
 from lsgo.problem.tables.variables import VariableTable
 
 
@@ -36,6 +34,7 @@ def run(arguments: Namespace) -> int:
             names = variables.names
             began = time.perf_counter()
             shared = _shared_keywords(arguments, function, variables)
+            shared |= {name: getattr(arguments, name) for name in ("known", "record")}
             if arguments.residuals:
                 result = fit(function, variables, arguments, shared)
             else:
@@ -43,12 +42,11 @@ def run(arguments: Namespace) -> int:
     except BaseException as error:
         if rescued := getattr(error, "lsgo_result", None):
             with suppress(BrokenPipeError, *_lost_terminal(error)):
-                _deliver(rescued, names, math.nan, arguments)
+                deliver(rescued, names, math.nan, arguments)
         raise
-    _deliver(result, names, time.perf_counter() - began, arguments)
+    deliver(result, names, time.perf_counter() - began, arguments)
     is_feasible = result.get("maxcv", 0) <= arguments.feasibility_tol
-    has_failed = result.get("status", 0) < 0 or not math.isfinite(_value(result))
-    return 0 if is_feasible and not has_failed else 1
+    return 0 if result.success and is_feasible and math.isfinite(value_of(result)) else 1
 
 
 def _lost_terminal(error: BaseException) -> tuple[type[OSError], ...]:
@@ -64,11 +62,6 @@ def _search_keywords(arguments: Namespace) -> dict[str, Any]:
     }
 
 
-def _value(result: Any) -> float:
-    """A fit's `fun` is its residuals."""
-    return result.get("cost", result.fun)
-
-
 def _users_prints(arguments: Namespace) -> AbstractContextManager[None]:
     return prints_to_stderr() if arguments.json else nullcontext()
 
@@ -82,47 +75,6 @@ def _shared_keywords(arguments: Namespace, function: Any, variables: VariableTab
     )
     posing = {"bounds": bounds, "x0": variables.start, "integrality": variables.integer, "log": variables.log}
     return keywords | posing | {"rng": arguments.seed}
-
-
-def _deliver(result: Any, names: Sequence[str] | None, seconds: float, arguments: Namespace) -> None:
-    try:
-        if arguments.save:
-            write_point(arguments.save, result.x, names)
-    finally:
-        if arguments.json:
-            content = {name: result[name] for name in ("fun", "nfev", "nfail", "success", "message")}
-            content |= {name: result[name] for name in ("status", "first_error") if name in result}
-            if "cost" in result:
-                content |= {"fun": result.fun.tolist(), "cost": result.cost}
-            if "maxcv" in result:
-                content |= {"maxcv": result.maxcv, "constr": [part.tolist() for part in result.constr]}
-            content |= {"seconds": seconds, "x": result.x.tolist(), "names": names}
-            _show_json(content | {"decomposition": result.decomposition and result.decomposition.to_dict()})
-        else:
-            show(_summary(result, names, seconds))
-
-
-def _summary(result: Any, names: Sequence[str] | None, seconds: float) -> str:
-    lines = [
-        f"groups       {result.decomposition}",
-        f"best value   {_value(result):.10g}",
-        f"evaluations  {result.nfev:,}" + f", of which {result.nfail:,} failed" * bool(result.nfail),
-    ]
-    if "maxcv" in result:
-        lines.append(f"violation    {result.maxcv:.3g}")
-    if math.isfinite(seconds):
-        lines.append(f"time         {seconds:.1f} s")
-    if names and len(names) <= 30:
-        width = max(10, *map(len, names))
-        lines += [f"  {name:{width}} {value:.10g}" for name, value in zip(names, result.x, strict=True)]
-    if result.get("first_error"):
-        lines.append(f"The first failure was {in_flags(result.first_error)}")
-    return "\n".join([*lines, in_flags(result.message)])
-
-
-def _show_json(content: dict[str, Any]) -> None:
-    """Standard JSON has no NaN, so null stands for it."""
-    show(json.dumps(json.loads(json.dumps(content), parse_constant=lambda _: None)))
 
 
 def find_groups(arguments: Namespace) -> None:
@@ -145,7 +97,7 @@ def find_groups(arguments: Namespace) -> None:
             draw(found, names).savefig(arguments.plot)
     finally:
         if arguments.json:
-            _show_json(found.to_dict() | scores | ({"names": names} if names else {}))
+            show_json(found.to_dict() | scores | ({"names": names} if names else {}))
         else:
             lines = [repr(found), *(_group_line(group, names) for group in found.groups[:20])]
             lines += [f"{name} {score:.2f}" for name, score in scores.items() if math.isfinite(score)]

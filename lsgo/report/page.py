@@ -41,12 +41,13 @@ tbody tr:nth-child(odd) { background: #f3f5f8 }
 """
 
 
-def report(result: Any, path: PathLike) -> None:
+def report(result: Any, path: PathLike, *, absolute_sigma: bool = False) -> None:
     """Write one HTML file about a run. It costs no evaluation, and needs the `plot` extra.
 
     Args:
         result: that of `minimize`, `least_squares` or an `Optimizer`; or the path of a checkpoint, also of a
             run that is still going.
+        absolute_sigma: as in `standard_errors`.
     """
     target = as_path("path", path)
     if target.is_dir() or not target.parent.is_dir():
@@ -59,7 +60,7 @@ def report(result: Any, path: PathLike) -> None:
         raise ImportError(
             'a report needs matplotlib: install lsgo with its extra, pip install ".[plot]"'
         ) from None
-    run = subject_of(result)
+    run = subject_of(result)._replace(absolute_sigma=absolute_sigma)
     with style.context("default"), np.errstate(all="ignore"):
         contents = {title: list(section(run)) for title, section in SECTIONS.items()}
     head = element(

@@ -67,7 +67,7 @@ def best_point(run: Subject) -> Content:
     is_at_an_end = (x <= lower) | (x >= upper) | (np.minimum(shares, 1 - shares) < _AT_BOUND)
     is_on_bound = is_at_an_end & (lower < upper)
     has_errors = "jac" in run.result and "cost" in run.result
-    uncertainty = uncertainty_of(run.result) if has_errors else None
+    uncertainty = uncertainty_of(run.result, run.absolute_sigma) if has_errors else None
     yield paragraph(f"On a bound: {is_on_bound.sum():,} of {counted(x.size, 'variable')}.")
     if uncertainty and uncertainty.caveats:
         yield paragraph(*uncertainty.caveats)

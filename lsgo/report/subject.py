@@ -39,6 +39,7 @@ class Subject(NamedTuple):
     residuals: Floats | None
     violation: float | None
     result: Mapping[str, Any]
+    absolute_sigma: bool = False
 
     @property
     def quantity(self) -> str:

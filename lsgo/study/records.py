@@ -12,6 +12,7 @@ import numpy as np
 from lsgo.files import PathLike, replace_atomically
 from lsgo.kernels.compiled import Floats
 from lsgo.problem.decomposition import check_version
+from lsgo.text import decoded
 from lsgo.version import __version__
 
 FORMAT = "lsgo study run"
@@ -79,16 +80,18 @@ def thinned(history: Floats) -> Floats:
 def read_record(path: Path) -> Record | None:
     """The run in a file, or None if it is some other JSON."""
     try:
-        content = json.loads(path.read_bytes())
+        content = json.loads(decoded(path.read_bytes()))
         if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
             return None
         version = content.pop("version")
         if not (isinstance(version, int) and version > FORMAT_VERSION):
             check_version(version, FORMAT_VERSION)
             content = {key: math.nan if value is None else value for key, value in content.items()}
+            for measure in ("fun", "seconds", "rho1", "rho2", "dis"):
+                content[measure] = float(content[measure])
             content["history"] = np.array(content["history"], np.float64).reshape(-1, 2)
             content["settings"] = Settings(**content["settings"])
-            return Record(**content)
+            return Record(**{key: content[key] for key in content.keys() & Record._fields})
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(
             f"{path} is damaged ({error}): delete it, and the study will repeat that run"

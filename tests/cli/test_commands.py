@@ -114,7 +114,7 @@ def test_study_and_report_with_a_users_function_and_method(capsys):
         ("decompose f1 --plot a.xyz", "--plot"),
         ("run f1 --template bounds.csv", "--template is for a program"),
         ("run --bounds bounds.csv -- ./absent", "'./absent' was not found"),
-        ("report nothing", "holds no runs"),
+        ("report .", "holds no runs"),
     ],
 )
 def test_bad_input_gets_one_line(capsys, command, message):

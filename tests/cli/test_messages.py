@@ -65,10 +65,10 @@ def test_a_new_start_on_resuming_is_named(capsys, bounds):
     assert "--x0" in capsys.readouterr().err
 
 
-def test_a_negative_status_is_a_failure(monkeypatch):
+def test_a_result_without_success_is_a_failure(monkeypatch):
     def doubtful(*arguments, minimize=single_run.minimize, **keywords):
         result = minimize(*arguments, **keywords)
-        result.status = -1
+        result.success = False
         return result
 
     monkeypatch.setattr(single_run, "minimize", doubtful)

@@ -38,7 +38,7 @@ def test_a_program_is_fitted_by_name(tmp_path, capsys):
     script = "import sys; a, b = map(float, open(sys.argv[1]).read().split()); print(a - 1, b - 6)"
     flags = ["--bounds", "bounds.csv", "--template", "deck", "--residuals"]
     assert main(["run", *flags, "--", sys.executable, "-S", "-c", script]) == 0
-    shown = dict(line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("  "))
+    shown = dict(line.split()[:2] for line in capsys.readouterr().out.splitlines() if line.startswith("  "))
     assert {name: float(value) for name, value in shown.items()} == pytest.approx({"level": 6, "rate": 1})
 
 

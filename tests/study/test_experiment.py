@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import time
 from pathlib import Path
@@ -63,6 +64,15 @@ def test_format_version_1_opens():
     assert record.settings[:4] == ("f12", 1000, 50, "svg")
     assert (record.nfev, record.rho1, record.rho2) == (3_000_000, 100, 100)
     assert record.value_at(1e6) > record.value_at(3e6) == record.fun
+
+
+def test_an_edited_run_is_read_or_refused(tmp_path):
+    content = json.loads((Path(__file__).parents[1] / "samples/study-run-1.json").read_text())
+    (tmp_path / "run.json").write_text(json.dumps(content | {"remarks": "checked"}), encoding="utf-16")
+    assert study.load_study(tmp_path)[0].fun == content["fun"]
+    (tmp_path / "run.json").write_text(json.dumps(content | {"fun": "n/a"}))
+    with pytest.raises(ValueError, match=r"damaged.*n/a"):
+        study.load_study(tmp_path)
 
 
 def test_report_puts_the_published_figure_beside_ours(tmp_path):
