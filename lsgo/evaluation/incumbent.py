@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsgo.kernels.compiled import Floats, Ints, hot_kernel
+from lsgo.kernels.deferred import deferred
 from lsgo.problem.blocks import is_a_run, write_point
 from lsgo.problem.outputs import Sizes
 
@@ -29,6 +30,7 @@ class Details(NamedTuple):
     doubtful: int = 0
 
 
+@deferred(lambda context, indices, block, *others: context.size + len(block))
 @hot_kernel
 def keep_best(
     context: Floats,

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lsgo.kernels.compiled import Floats, Ints, hot_kernel
+from lsgo.kernels.compiled import Floats, Ints, hot_kernel, inner_kernel
+from lsgo.kernels.deferred import deferred
 from lsgo.problem.blocks import index_row, is_a_run, write_point
 
 Indices = NDArray[np.uint32]
@@ -86,7 +87,7 @@ def pack(
     return row
 
 
-@hot_kernel
+@inner_kernel
 def _keep_changes(last: Floats, listed: Indices, point: Floats) -> int:
     """Move the coordinates that differ from `last` to the front, if that saves room. Returns their number."""
     changes = 0
@@ -114,6 +115,7 @@ def unpacked(parts: Iterable[PackedPoints], n: int, places: Ints) -> Floats:
     return table
 
 
+@deferred(lambda counts, columns, coordinates, places, point, table: coordinates.size + table.size)
 @hot_kernel
 def _unpack(
     counts: Indices, columns: Indices, coordinates: Floats, places: Ints, point: Floats, table: Floats

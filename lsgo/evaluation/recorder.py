@@ -12,6 +12,7 @@ from lsgo.evaluation.incumbent import Details, Incumbent
 from lsgo.evaluation.packed_points import Indices, PackedPoints, pack
 from lsgo.evaluation.segments import FUN, NUMBER, SECONDS, VIOLATION, Domain, Segment, as_columns, scalars_of
 from lsgo.kernels.compiled import Floats, Ints, hot_kernel
+from lsgo.kernels.deferred import deferred
 from lsgo.problem.blocks import stretches
 from lsgo.problem.outputs import Piece
 from lsgo.problem.variables import Variables
@@ -219,6 +220,12 @@ class _Chunk(NamedTuple):
         return Segment(self.scalars[rows], points, self.vectors[rows])
 
 
+def _numbers_written(context: Floats, indices: Ints, block: Floats, *others: Any) -> int:
+    _, _, fun, _, new_vectors, *_ = others
+    return fun.size * context.size + new_vectors.size
+
+
+@deferred(_numbers_written)
 @hot_kernel
 def _write(
     context: Floats,

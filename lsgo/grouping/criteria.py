@@ -10,12 +10,14 @@ from lsgo.grouping.four_point import moved_points
 from lsgo.grouping.probe import Probe
 from lsgo.grouping.tree import Node, Test
 from lsgo.kernels.compiled import Flags, Floats, Ints, hot_kernel
+from lsgo.kernels.deferred import deferred
 from lsgo.solvers.lines import Optima
 
 LEAST_DELTA = 1e-5
 """A fraction of the range. Where f nears 0, a smaller δ would drown in the round-off of the moved point."""
 
 
+@deferred(lambda values, *others: values.size)
 @hot_kernel
 def criterion3(values: Floats, relative: float, absolute: float, moved: Flags) -> None:
     """From rows of f(x* − δ), f(x*), f(x* + δ), mark where x* is no longer the lowest, beyond the noise."""

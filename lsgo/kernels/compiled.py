@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba import njit
 from numba.core import caching, event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -38,6 +39,12 @@ class _OptionalCache(caching.FunctionCache):
         except OSError:
             self._drop_index()  # it is written first, and may now point to an older version's code
 
+    @property
+    def has_entries(self) -> bool:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            return bool(self._cache_file._load_index())
+        return False
+
     def _drop_index(self) -> None:
         with suppress(OSError):
             os.remove(self._cache_file._index_path)
@@ -56,6 +63,10 @@ def _compiler(**options: Any) -> Callable[[_Function], _Function]:
     return compile_lazily
 
 
+def _for_kernels(**options: Any) -> Callable[[_Function], _Function]:
+    return lambda function: register_jitable(_nrt=False, error_model="numpy", **options)(function)
+
+
 kernel = _compiler()
 """`@njit(cache=True)`, with strict IEEE arithmetic."""
 
@@ -65,7 +76,10 @@ hot_kernel = _compiler(_nrt=False)
 free_kernel = _compiler(_nrt=False, nogil=True)
 """A hot kernel that lets other threads run."""
 
-inline_kernel = _compiler(_nrt=False, forceinline=True)
+inner_kernel = _for_kernels()
+"""A hot kernel that only kernels call, so that it needs no wrapper for Python and no cache of its own."""
+
+inline_kernel = _for_kernels(forceinline=True)
 """A piece of a hot loop. A call left in the loop would stop it vectorising."""
 
 sum_kernel = _compiler(_nrt=False, fastmath={"reassoc"})

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsgo.kernels.compiled import Floats, hot_kernel, inline_kernel
+from lsgo.kernels.deferred import deferred
 from lsgo.kernels.vector_math import log, sin
 
 Stream = NDArray[np.uint64]
@@ -63,6 +64,7 @@ def coin(key: np.uint32, coordinate: int) -> np.uint32:
     return np.uint32((bits ^ (bits >> np.uint32(15))) * np.uint32(0x735A2D97))
 
 
+@deferred(lambda stream, out: out.size)
 @hot_kernel
 def fill_normal(stream: Stream, out: Floats) -> None:
     """An even number of standard normal values, by a Box–Muller transform that vectorises."""

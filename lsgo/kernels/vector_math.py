@@ -4,12 +4,13 @@ Each is accurate to a few units in the last place, and gives the same bits in sc
 """
 
 import math
+import platform
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding
 from numba import float64
-from numba.extending import intrinsic
+from numba.extending import lower_builtin, type_callable
 
 from lsgo.kernels.compiled import inline_kernel
 
@@ -21,24 +22,48 @@ _ATANH = tuple(2 / (2 * k + 1) for k in range(10, -1, -1))
 # ln 2 in two parts. The first ends in zero bits, so its product with an exponent is exact.
 _LN2_HIGH = 0.6931471803691238
 _LN2_LOW = 1.9082149292705877e-10
+_SPLITTER = 2.0**27 + 1  # cuts a float into halves whose products are exact
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-@intrinsic
-def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a·b + c, fused wherever the processor can."""
-
-    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        double = operands[0].type
-        function_type = ir.FunctionType(double, [double] * 3)
-        return builder.call(
-            builder.module.declare_intrinsic("llvm.fmuladd", [double], function_type), operands
-        )
-
-    return float64(float64, float64, float64), generate
+def _can_fuse() -> bool:
+    """Without the instruction, a fused a·b + c would be a slow library call."""
+    if platform.machine().lower() not in ("x86_64", "amd64"):
+        return True
+    try:
+        return bool(binding.get_host_cpu_features().get("fma"))
+    except RuntimeError:
+        return False
 
 
-fma: Any = multiply_add
+_IS_FUSED = _can_fuse()
+
+
+def fma(a: float, b: float, c: float) -> float:
+    """a·b + c, rounded once wherever the processor can.
+
+    In Python it adds up Dekker's (1971) exact partial products, which needs them to stay in a float's range.
+    """
+    if not _IS_FUSED:
+        return a * b + c
+    a = float(a)
+    b = float(b)
+    a_high = _SPLITTER * a - (_SPLITTER * a - a)
+    b_high = _SPLITTER * b - (_SPLITTER * b - b)
+    a_low = a - a_high
+    b_low = b - b_high
+    return math.fsum((a_high * b_high, a_high * b_low, a_low * b_high, a_low * b_low, c))
+
+
+@type_callable(fma)
+def _type_fma(context: Any) -> Any:
+    return lambda a, b, c: float64 if a == b == c == float64 else None
+
+
+@lower_builtin(fma, float64, float64, float64)
+def _generate_fma(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    a, b, c = operands
+    return builder.fma(a, b, c) if _IS_FUSED else builder.fadd(builder.fmul(a, b), c)
 
 
 @inline_kernel

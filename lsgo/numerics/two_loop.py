@@ -7,17 +7,12 @@ import math
 
 import numpy as np
 
-from lsgo.kernels.compiled import Floats, hot_kernel, sum_kernel
+from lsgo.kernels.compiled import Floats, hot_kernel
+from lsgo.kernels.deferred import deferred
+from lsgo.kernels.sums import sum_of_products
 
 
-@sum_kernel
-def _dot(a: Floats, b: Floats, weights: Floats) -> float:
-    total = 0.0
-    for i in range(a.size):
-        total += a[i] * weights[i] * b[i]
-    return total
-
-
+@deferred(lambda steps, *others: steps.size)
 @hot_kernel
 def newest_first(
     steps: Floats, changes: Floats, stored: int, free: Floats, scratch: Floats, vector: Floats
@@ -26,15 +21,16 @@ def newest_first(
     (capacity, size), newest = steps.shape, -1
     for pair in range(stored - 1, max(0, stored - capacity) - 1, -1):
         k = pair % capacity
-        product = scratch[0, k] = _dot(steps[k], changes[k], free)
+        product = scratch[0, k] = sum_of_products((steps[k], free, changes[k]))
         if product > 0:
             newest = k if newest < 0 else newest
-            share = scratch[1, k] = _dot(steps[k], vector, free) / product
+            share = scratch[1, k] = sum_of_products((steps[k], free, vector)) / product
             for i in range(size):
                 vector[i] -= share * changes[k, i]
     return newest
 
 
+@deferred(lambda steps, *others: steps.size)
 @hot_kernel
 def oldest_first(
     steps: Floats, changes: Floats, stored: int, free: Floats, scratch: Floats, vector: Floats
@@ -43,7 +39,7 @@ def oldest_first(
     for pair in range(max(0, stored - capacity), stored):
         k = pair % capacity
         if scratch[0, k] > 0:
-            share = scratch[1, k] - _dot(changes[k], vector, free) / scratch[0, k]
+            share = scratch[1, k] - sum_of_products((changes[k], free, vector)) / scratch[0, k]
             for i in range(size):
                 vector[i] += share * steps[k, i] * free[i]
 

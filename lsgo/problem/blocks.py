@@ -8,6 +8,7 @@ import itertools
 import numpy as np
 
 from lsgo.kernels.compiled import Floats, Ints, hot_kernel, inline_kernel, kernel
+from lsgo.kernels.deferred import deferred
 from lsgo.problem import Box
 
 _MOST_FLOATS = 2**22
@@ -30,6 +31,10 @@ def stretches(numbers: Ints) -> list[slice]:
 
 def take_rows(indices: Ints, block: Floats, rows: slice | Ints) -> tuple[Ints, Floats]:
     return indices if len(indices) == 1 else indices[rows], block[rows]
+
+
+def coordinates_in(context: Floats, indices: Ints, block: Floats, *others: object) -> int:
+    return context.size * len(block)
 
 
 @inline_kernel
@@ -60,6 +65,7 @@ def write_point(context: Floats, indices: Ints, block: Floats, row: int, run: bo
             point[np.uint64(columns[j])] = block[row, j]
 
 
+@deferred(coordinates_in)
 @hot_kernel
 def _write_points(context: Floats, indices: Ints, block: Floats, points: Floats) -> None:
     run = is_a_run(indices)
@@ -78,6 +84,7 @@ def point_at(context: Floats, indices: Ints, block: Floats, row: int) -> Floats:
     return as_points(context, *take_rows(indices, block, slice(row, row + 1)))[0]
 
 
+@deferred(coordinates_in)
 @kernel
 def share_indices(context: Floats, indices: Ints, block: Floats) -> tuple[Ints, Floats]:
     """The same candidates, over the union of their indices."""
@@ -113,6 +120,7 @@ def checked(context: Floats, indices: Ints, block: Floats, box: Box) -> tuple[Fl
     return context, indices, block
 
 
+@deferred(coordinates_in)
 @hot_kernel
 def is_inside(context: Floats, indices: Ints, block: Floats, lower: Floats, upper: Floats) -> bool:
     """Whether the context and every candidate lie in the box. NaN does not."""

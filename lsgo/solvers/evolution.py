@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.kernels.compiled import Floats, Ints, hot_kernel, inline_kernel, sum_kernel
+from lsgo.kernels.compiled import Floats, Ints, hot_kernel, inline_kernel, inner_kernel
+from lsgo.kernels.deferred import deferred
 from lsgo.kernels.stream import fill_nearly_normal, fill_normal, new_stream
+from lsgo.kernels.sums import sum_of_products
 from lsgo.kernels.vector_math import exp
 from lsgo.numerics.steps import Steps
 from lsgo.solvers.part import Ask, Part
@@ -173,6 +175,7 @@ def _folded(value: float, lower: float, upper: float) -> float:
     return (folded if folded < upper else upper) if folded > lower else lower
 
 
+@deferred(lambda state, sigma, steps, uses, points: points.size)
 @hot_kernel
 def _place(state: Floats, sigma: float, steps: Floats, uses: int, points: Floats) -> None:
     """With two `uses` of each step, the second is its mirror image."""
@@ -192,20 +195,13 @@ def _place(state: Floats, sigma: float, steps: Floats, uses: int, points: Floats
             point[i] = _folded(point[i], lower[i], upper[i])
 
 
-@sum_kernel
-def _squared_length(vector: Floats) -> float:
-    total = 0.0
-    for i in range(vector.size):
-        total += vector[i] * vector[i]
-    return total
-
-
-@hot_kernel
+@inner_kernel
 def _follow(path: Floats, rate: float, pull: float, shift: Floats) -> None:
     for i in range(path.size):
         path[i] = (1 - rate) * path[i] + pull * math.sqrt(rate * (2 - rate)) * shift[i]
 
 
+@deferred(lambda order, weights, rates, normals, *others: normals.size)
 @hot_kernel
 def _adapt(
     order: Ints,
@@ -237,30 +233,30 @@ def _adapt(
     for i in range(size):
         mean[i] += sigma * scales[i] * move[i]
     _follow(state[STEP_PATH], step_rate, math.sqrt(parents), shift)
-    length = math.sqrt(_squared_length(state[STEP_PATH]) / size)
+    length = math.sqrt(sum_of_products((state[STEP_PATH], state[STEP_PATH])) / size)
     # While σ is far too small, the path says nothing about the shape.
-    gate = math.sqrt(parents) if length**2 < 2 + 4 / (size + 1) else 0.0
+    gate = math.sqrt(parents) if length * length < 2 + 4 / (size + 1) else 0.0
     _follow(state[SHAPE_PATH], shape_rate, gate, shift)
     _follow(state[DIAGONAL_PATH], diagonal_rate, gate, shift)
 
     growth = move
     for i in range(size):
-        growth[i] = diagonal_one * (state[DIAGONAL_PATH, i] ** 2 - 1)
+        growth[i] = diagonal_one * (state[DIAGONAL_PATH, i] * state[DIAGONAL_PATH, i] - 1)
     for row in range(pulls.size):
         pulls[row] = 0.0
     for rank in range(order.size):
         row = order[rank] // uses
-        norm = 1.0 if 2 * rank < order.size else size / _squared_length(normals[row])
+        norm = 1.0 if 2 * rank < order.size else size / sum_of_products((normals[row], normals[row]))
         pulls[row] += rank_mu * weights[0, rank] * norm / 2
         shrink -= rank_mu * weights[0, rank] / 2
         weight = diagonal_mu * weights[1, rank]
         for i in range(size):
-            growth[i] += weight * (norm * normals[row, i] ** 2 - 1)
+            growth[i] += weight * (norm * (normals[row, i] * normals[row, i]) - 1)
     for i in range(size):
         scales[i] = min(
             scales[i] * exp(pace * growth[i] / 2), (state[UPPER, i] - state[LOWER, i]) / (2 * sigma)
         )
         normals[-1, i] = state[SHAPE_PATH, i]
     pulls[-1] = rank_one / 2
-    expected = 1 - 1 / (4 * size) + 1 / (21 * size**2)
-    return min(sigma * math.exp(min(1.0, step_rate / damping * (length / expected - 1))), 1.0), shrink
+    expected = 1 - 1 / (4 * size) + 1 / (21 * size * size)
+    return min(sigma * exp(min(1.0, step_rate / damping * (length / expected - 1))), 1.0), shrink

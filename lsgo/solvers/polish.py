@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from lsgo.kernels.compiled import EPS, Floats, Ints, hot_kernel
+from lsgo.kernels.compiled import EPS, Floats, Ints, hot_kernel, inner_kernel
+from lsgo.kernels.deferred import deferred
 from lsgo.numerics.noise import Noise
 from lsgo.numerics.steps import Steps, stepwise
 from lsgo.solvers.lines import Lines, Optima
@@ -40,6 +41,11 @@ def polish(
     return Optima(state[BEST], state[BEST_VALUE], state[STEP], state[INTERIOR] > 0)
 
 
+def _numbers_per_round(state: Floats, active: Ints, *others: object) -> int:
+    return len(state) * active.size
+
+
+@deferred(_numbers_per_round)
 @hot_kernel
 def _place_triples(state: Floats, active: Ints, triples: Floats) -> None:
     for k in range(active.size):
@@ -51,12 +57,13 @@ def _place_triples(state: Floats, active: Ints, triples: Floats) -> None:
         triples[k, 2] = line[UPPER] if line[AIM] >= line[UPPER] - step else min(centre + step, line[UPPER])
 
 
-@hot_kernel
+@inner_kernel
 def _usable_step(line: Floats, step: float) -> float:
     smallest = max(line[RESOLUTION], 4 * EPS * abs(line[AIM]))
     return min(max(step, smallest), _WIDEST_STEP * (line[UPPER] - line[LOWER]))
 
 
+@deferred(_numbers_per_round)
 @hot_kernel
 def _advance(
     state: Floats,
@@ -81,7 +88,7 @@ def _advance(
     return unfinished
 
 
-@hot_kernel
+@inner_kernel
 def _settles(line: Floats, triple: Floats, values: Floats, tolerance: float, wanted_rise: float) -> bool:
     """Either finish the line, or choose its next aim and step."""
     left, centre, right, step = triple[0], triple[1], triple[2], line[STEP]
@@ -121,7 +128,7 @@ def _settles(line: Floats, triple: Floats, values: Floats, tolerance: float, wan
     return True
 
 
-@hot_kernel
+@inner_kernel
 def _narrow_bracket(
     line: Floats, triple: Floats, left_rise: float, right_rise: float, tolerance: float
 ) -> None:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from lsgo.kernels.compiled import Floats, kernel, sum_kernel
+from lsgo.kernels.compiled import Floats, inner_kernel, kernel, sum_kernel
 
 
 @sum_kernel
@@ -59,8 +59,8 @@ def fit_polynomial(x: Floats, y: Floats, degree: int) -> tuple[Floats, float, fl
     return coefficients, centre, radius
 
 
-@kernel
-def _derivative_at(coefficients: Floats, order: int | np.int64, u: float) -> float:
+@inner_kernel
+def _derivative_at(coefficients: Floats, order: int, u: float) -> float:
     total = 0.0
     for power in range(coefficients.size - 1, order - 1, -1):
         factor = 1
@@ -94,7 +94,7 @@ def polynomial_minimum(coefficients: Floats, low: float, high: float) -> tuple[f
     knots[count], knots[count + 1] = low, high
     best, lowest = low, np.inf
     for k in range(count + 2):
-        value = _derivative_at(coefficients, np.int64(0), knots[k])
+        value = _derivative_at(coefficients, 0, knots[k])
         if value < lowest:
             best, lowest = knots[k], value
     return best, lowest

@@ -20,6 +20,9 @@ def _use_the_kernels():
     z = np.ones(8)
     basis.distort(z, True, z, z.copy())
     basis.total(z)
+    samples = np.empty((1000, 100))  # too many to interpret
+    stream.fill_normal(np.zeros(1, np.uint64), samples.ravel())
+    evolution._place(np.ones((9, 100)), 1.0, samples, 1, samples.copy())
 
 
 @pytest.mark.parametrize(

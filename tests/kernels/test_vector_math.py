@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from numba import njit
 from scipy import stats
 
 from lsgo.kernels import stream, vector_math
@@ -19,13 +20,15 @@ X = np.random.default_rng(0).uniform(-1, 1, 500)
     ],
 )
 def test_matches_numpy(kernel, twin, arguments, absolute):
-    np.testing.assert_allclose([kernel(x) for x in arguments], twin(arguments), rtol=2e-15, atol=absolute)
+    compiled = list(map(njit(kernel), arguments))
+    np.testing.assert_allclose(compiled, twin(arguments), rtol=2e-15, atol=absolute)
+    assert compiled == list(map(kernel, arguments))
 
 
 def test_random_numbers_follow_their_laws():
     state, bulk = stream.new_stream(np.random.default_rng(0)), np.empty(40_000)
     for draw, law in ((stream.uniform, "uniform"), (stream.normal, "norm"), (stream.cauchy, "cauchy")):
-        assert stats.kstest([draw(state) for _ in range(5000)], law).pvalue > 1e-3
+        assert stats.kstest(list(map(njit(draw), [state] * 5000)), law).pvalue > 1e-3
     stream.fill_normal(state, bulk)
     assert stats.kstest(bulk, "norm").pvalue > 1e-3
     for lag in (1, 2, 50, 20_000):

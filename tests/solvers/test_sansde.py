@@ -1,10 +1,21 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from numba import njit
 
 import lsgo
-from lsgo.kernels import stream as draw
+from lsgo.kernels import stream as streams
 from lsgo.problem import as_box
 from lsgo.solvers import sansde as kernels
+
+draw = SimpleNamespace(
+    **{
+        name: njit(getattr(streams, name))
+        for name in ("normal", "uniform", "cauchy", "random_bits", "below", "coin")
+    }
+)
+four_distinct = njit(kernels.four_distinct)
 
 
 def twin(fun, members, lower, upper, stream, generations):
@@ -23,7 +34,7 @@ def twin(fun, members, lower, upper, stream, generations):
                     break
             normal, to_best = draw.uniform(stream) < fp, draw.uniform(stream) < p
             f = abs(0.5 + 0.3 * draw.normal(stream) if normal else draw.cauchy(stream))
-            a, b, c, d = members[list(kernels.four_distinct(stream, count))]
+            a, b, c, d = members[list(four_distinct(stream, count))]
             mutant = x + f * (best - x) + f * (a - b + c - d) if to_best else c + f * (a - b)
             key, forced = np.uint32(draw.random_bits(stream) % 2**32), draw.below(stream, size)
             takes = np.array([draw.coin(key, j) / 2**32 < crs[i] for j in range(size)])
@@ -54,7 +65,7 @@ def test_matches_its_numpy_twin(size):
     ours = box.sample(np.random.default_rng(0), 12)
     theirs = ours.copy()
     values, mean_cr = kernels.sansde(fun, ours, box, np.random.default_rng(1), generations=52)
-    expected, expected_cr = twin(fun, theirs, *box, draw.new_stream(np.random.default_rng(1)), 52)
+    expected, expected_cr = twin(fun, theirs, *box, streams.new_stream(np.random.default_rng(1)), 52)
     np.testing.assert_allclose(ours, theirs, atol=1e-7)
     np.testing.assert_allclose(values, expected, atol=1e-7)
     assert mean_cr == pytest.approx(expected_cr) != 0.5
