@@ -1,30 +1,37 @@
 """`least_squares`: it checks the arguments, composes the stages, and gives the result in SciPy's form."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult
 
+from lsgo.api.ending import Status
+from lsgo.api.fit_arguments import as_fit_variables, as_loss, as_sparsity, refuse_scipy_keywords
+from lsgo.api.methods import as_method, as_tolerance, search
 from lsgo.api.run import Run
 from lsgo.evaluation.evaluator import Ending, Evaluator
 from lsgo.files import PathLike
-from lsgo.grouping.stage import label_of, undivided
+from lsgo.grouping.stage import digest, grouping_stage, label_of, undivided
 from lsgo.kernels.compiled import EPS, Floats
-from lsgo.problem import as_real, as_start
+from lsgo.problem import as_real
+from lsgo.problem.constraints import as_constraints
 from lsgo.problem.fingerprint import fingerprint
 from lsgo.problem.losses import Loss
 from lsgo.problem.outputs import Output, Rule
-from lsgo.problem.variables import Variables
-from lsgo.terms.arguments import as_limits, as_loss, as_point, as_sparsity
-from lsgo.terms.descent import ENDLESS, Limits, Tolerances
-from lsgo.terms.fit import Fit
-from lsgo.terms.opening import finite_start, first_minimum
-from lsgo.terms.restarts import search_further
+from lsgo.problem.ranking import ranking_rule
+from lsgo.search.constraints import Posing, open_constrained
+from lsgo.search.opening import open_single_value
+from lsgo.search.portfolio import FOR_RESIDUALS, refuse_if_none_fits
+from lsgo.search.residuals import Fitting, open_fit
+from lsgo.search.structure import Jacobians, Structure, Task
+from lsgo.solvers.constrained.polytope import refuse_if_empty
+from lsgo.solvers.residuals.model import Tolerances
+from lsgo.sparsity.pattern import Sparse
 
-_BEFORE_SEARCH = Limits(for_stragglers=15)
+_SAME_POINT = 1e-6  # of each variable's scale: a Jacobian from this near is that of the result
 
 
 def least_squares(
@@ -52,6 +59,16 @@ def least_squares(
     seed: int | np.random.Generator | None = None,
     known: Any = None,
     record: bool | None = None,
+    constraints: Any = (),
+    feasibility_tol: float = 1e-6,
+    integrality: Any = None,
+    log: Any = None,
+    tol: float | None = None,
+    atol: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    batch_size: int | None = None,
+    kwargs: Mapping[str, Any] | None = None,
+    **scipy_keywords: Any,
 ) -> OptimizeResult:
     """Minimise half the sum of squares of the residuals, and find out which of them reads which variable.
 
@@ -63,6 +80,8 @@ def least_squares(
         fun: `fun(x, *args)` returns a vector of residuals. With `vectorized`, shape (n, S) gives (m, S).
         x0: the starting point. A dict or a Series also names the variables; `fun` still gets an array.
         bounds: `(lower, upper)`, each a number or one for each variable, or a `scipy.optimize.Bounds`.
+            Either side may be a dict or a Series by name. A dict of pairs or a DataFrame will do too.
+        kwargs: further keyword arguments of `fun`.
         loss, f_scale: as in SciPy: "linear", "soft_l1", "huber", "cauchy", "arctan" or a function, and the
             size of residual at which it departs from the square.
         jac_sparsity: shape (m, n), nonzero where a residual reads a variable. It saves the search.
@@ -75,21 +94,34 @@ def least_squares(
     The other arguments are those of `minimize`. The callback's `fun` is the cost.
 
     Returns:
-        `x`, `cost`, `fun` (the residuals), `jac` (a sparse array; None if the run ended before the first),
-        `grad`, `optimality`, `active_mask`, and `nfev`, `success`, `message`, `decomposition` and the rest as
-        from `minimize`.
+        `x`, `cost`, `fun` (the residuals), `jac` (a sparse array; None unless one was taken at `x`), `njev`,
+        `grad`, `optimality`, `active_mask`, `status` as in SciPy, and `nfev`, `success`, `message`,
+        `decomposition` and the rest as from `minimize`.
     """
-    start, names = as_point(x0)
-    box, sparsity = as_limits(bounds, start.size), as_sparsity(jac_sparsity, start.size)
+    refuse_scipy_keywords(scipy_keywords)
+    method = as_method("auto", options)
+    uses_residuals = bool(set(method.solvers) & FOR_RESIDUALS.keys())
+    variables = as_fit_variables(x0, bounds, integrality, log, needs_box=False)
+    size = variables.lower.size
+    limits = as_constraints(constraints, size, feasibility_tol)
+    is_bounded = bool(np.isfinite(variables.upper - variables.lower).all())
+    ends_at_minimum = uses_residuals and not variables.integer.any() and not limits
+    if not ends_at_minimum:
+        variables = as_fit_variables(x0, bounds, integrality, log, needs_box=True)
+    refuse_if_none_fits(method.solvers, True, bool(limits), bool(variables.integer[variables.box.free].all()))
+    sparsity = as_sparsity(jac_sparsity, size)
     penalty = as_loss(loss, f_scale)
     tolerances = Tolerances(max(as_real("ftol", ftol, 0), EPS), max(as_real("xtol", xtol, 0), EPS))
-    variables = Variables.unchanged(box, as_start(start, box))
-    variables.names = names
+    is_global = maxfev is not None and is_bounded
+    tolerance = as_tolerance(tol, atol, has_limit=is_global or ends_at_minimum)
+    rule = Rule(
+        f"{label_of(loss)} loss {penalty.scale}", lambda rows, sizes: penalty.totals(rows[:, : sizes[0]])
+    )
     run = Run(
-        fun,
+        functools.partial(fun, **kwargs) if kwargs and callable(fun) else fun,
         variables,
         args=args,
-        maxfev=100 * start.size * (start.size + 1) + 5000 if maxfev is None else maxfev,
+        maxfev=100 * size * (size + 1) + 5000 if maxfev is None else maxfev,
         maxtime=maxtime,
         target=target,
         rng=rng,
@@ -101,72 +133,92 @@ def least_squares(
         checkpoint=checkpoint,
         call_timeout=call_timeout,
         catch=catch,
-        output=Output(vector=True),
-        rule=Rule(f"{label_of(loss)} loss {penalty.scale}", lambda rows, sizes: penalty.totals(rows)),
+        output=limits.output(True) if limits else Output(vector=True),
+        rule=ranking_rule(limits, variables, rule) if limits else rule,
         known=known,
         record=record,
+        batch_size=batch_size,
     )
-    fit: Fit | None = None
-    searches = maxfev is not None and np.isfinite(box.width).all()
+    if limits:
+        refuse_if_empty(limits, variables)
 
-    report = functools.partial(setattr, run, "decomposition")
+    def begin(task: Task) -> Structure:
+        if limits:
+            group = grouping_stage("grouping", "auto", "grouping_options", None, size)[0]
+            return open_constrained(
+                task, Posing(limits, variables, method.on_groups, group, loss=penalty, is_global=is_global)
+            )
+        if not uses_residuals:
+            task.evaluator.value(task.evaluator.best_x.copy())
+            return open_single_value(task)
+        pattern = run.inherited.pattern if run.inherited else sparsity
+        return open_fit(task, Fitting(penalty, tolerances, pattern, is_global))
 
     def stages(generator: np.random.Generator) -> None:
-        nonlocal fit
-        evaluator = run.evaluator
-        evaluator.trusted = True
-        point = finite_start(evaluator, generator)
-        if evaluator.free_count and np.isfinite(evaluator.best_value):
-            fit = Fit(evaluator, point, penalty, generator, report)
-            pattern = run.inherited.pattern if run.inherited else sparsity
-            point = first_minimum(fit, point, pattern, tolerances, _BEFORE_SEARCH if searches else ENDLESS)
-            if searches:
-                search_further(fit, point, tolerances)
+        run.evaluator.trust(True)
+        search(run, generator, begin, method, tolerance, limits)
 
     settings = {"call": "least_squares", "ftol, xtol": repr(tuple(tolerances))}
     settings["jac_sparsity"] = fingerprint(None if sparsity is None else (sparsity.indptr, sparsity.indices))
+    if method.options:
+        settings["options"] = digest(method.options)
     try:
         run.execute(stages, settings)
     except BaseException as error:
         if (result := getattr(error, "lsgo_result", None)) is not None:
-            _in_scipy_form(result, run.evaluator, fit, penalty)
+            _in_scipy_form(result, run, penalty)
         raise
-    if not np.isfinite(run.evaluator.best_value):
-        if culprits := run.evaluator.fair_try.culprits("residual"):
-            raise ValueError(
-                f"{culprits}, counted from 0, was NaN or infinite at all {run.evaluator.nfev} points tried, "
-                "while others were finite: look for a missing value in the data, and leave it out"
-            )
+    _refuse_if_all_failed(run.evaluator)
+    return _in_scipy_form(run.result(), run, penalty)
+
+
+def _refuse_if_all_failed(evaluator: Evaluator) -> None:
+    if evaluator.has_succeeded and not evaluator.rests_on_failure_value:
+        return
+    if culprits := evaluator.fair_try.culprits("residual"):
         raise ValueError(
-            f"fun gave residuals that are not finite, or too large to square, at x0 and at all "
-            f"{run.evaluator.nfev - 1} points tried near it: check it, or pass an x0 where they are finite"
+            f"{culprits}, counted from 0, was NaN or infinite at all {evaluator.nfev} points tried, "
+            "while others were finite: look for a missing value in the data, and leave it out"
         )
-    return _in_scipy_form(run.result(), run.evaluator, fit, penalty)
-
-
-def _in_scipy_form(
-    result: OptimizeResult, evaluator: Evaluator, fit: Fit | None, loss: Loss
-) -> OptimizeResult:
-    x, residuals, jacobian = result.x, evaluator.best_vector.copy(), fit.jacobian if fit else None
-    if fit and fit.settled:
-        jacobian = jacobian if fit.is_settling else fit.settled[1]
-        if fit.scatter.any() and evaluator.ending is not Ending.TARGET:  # the least cost is only the luckiest
-            x, residuals = fit.settled[0]
-    result.update(
-        x=x, cost=float(loss.costs(residuals).sum()), fun=residuals, jac=None, grad=None, optimality=None
+    raise ValueError(
+        f"fun gave residuals that are not finite, too large to square, or all one failure value, at x0 and "
+        f"at all {evaluator.nfev - 1} points tried near it: check it, or pass an x0 where they are finite"
     )
-    box = evaluator.box
-    result.active_mask = (x >= box.upper).astype(int) - (x <= box.lower)
-    if jacobian is not None:
+
+
+def _in_scipy_form(result: OptimizeResult, run: Run, loss: Loss) -> OptimizeResult:
+    evaluator = run.evaluator
+    variables = run.variables
+    structure = run.search.structure if run.search else None
+    jacobians = structure.jacobians if structure else Jacobians()
+    residuals = evaluator.result_vector[: evaluator.sizes[0]].copy()
+    result.update(cost=float(loss.costs(residuals).sum()), fun=residuals, njev=jacobians.taken)
+    result.update(jac=None, grad=None, optimality=None)
+    result.active_mask = (result.x >= variables.upper).astype(int) - (result.x <= variables.lower)
+    if (jacobian := _jacobian_at_result(run, jacobians)) is not None:
         slope, curvature = loss.weights(residuals)
         result.grad = jacobian.T @ (slope * residuals)
-        is_held = (result.active_mask * result.grad < 0) | (box.width == 0)
+        is_held = (result.active_mask * result.grad < 0) | (variables.lower == variables.upper)
         result.optimality = float(np.abs(np.where(is_held, 0, result.grad)).max())
         result.jac = sparse.csr_array(jacobian * np.sqrt(np.maximum(curvature, EPS))[:, None])
         result.jac.eliminate_zeros()
-    if evaluator.ending in (Ending.BUDGET, Ending.TIME) and not (fit and fit.settled):
-        result.success = False
+    if structure is None and result.success and evaluator.ending in (Ending.BUDGET, Ending.TIME):
+        result.update(success=False, status=Status.FELL_SHORT)  # it ended before its first descent
+    if result.status == Status.FELL_SHORT:
+        result.status = -2 if evaluator.ending is Ending.CALLBACK else 0
+    elif result.status == Status.SUCCESS:
+        result.status = 2
     result.message = result.message.replace(Ending.CONVERGED.value, "Every part has converged.")
     if result.decomposition is None:
         result.decomposition = undivided(evaluator, "terms")
     return result
+
+
+def _jacobian_at_result(run: Run, jacobians: Jacobians) -> Sparse:
+    """By the user's coordinates, or None."""
+    evaluator = run.evaluator
+    x = evaluator.best_x if evaluator.recommended is None else evaluator.recommended.x
+    for taken_at, scale, matrix in jacobians.kept:
+        if (np.abs(taken_at - x) <= _SAME_POINT * scale).all():
+            return sparse.csr_array(matrix / run.variables.derivatives(x))
+    return None

@@ -2,43 +2,30 @@
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from lsgo import decc
+from lsgo.api.methods import as_method, as_tolerance, search
 from lsgo.api.run import UNLIMITED, Run
-from lsgo.auto import adaptive
-from lsgo.constraints.method import Plan, solve_constrained
-from lsgo.constraints.polytope import refuse_if_empty
-from lsgo.constraints.space import Space
 from lsgo.files import PathLike
-from lsgo.grouping.stage import Grouper, Stage, after_grouping, digest, grouping_stage, label_of, undivided
-from lsgo.problem import as_options, as_real, choose
+from lsgo.grouping.stage import Stage, digest, grouping_stage, label_of, undivided
 from lsgo.problem.constraints import as_constraints
 from lsgo.problem.decomposition import Decomposition
 from lsgo.problem.outputs import SUM, Output
 from lsgo.problem.posing import as_variables
 from lsgo.problem.ranking import ranking_rule
-from lsgo.terms.default import terms_method
-from lsgo.terms.grouping import group_terms
+from lsgo.search.constraints import Posing, open_constrained
+from lsgo.search.opening import open_single_value
+from lsgo.search.portfolio import refuse_if_none_fits
+from lsgo.search.structure import Structure, Task
+from lsgo.search.terms import open_terms
+from lsgo.solvers.constrained.polytope import refuse_if_empty
+from lsgo.sparsity.finding import group_terms
 
 Grouping = str | Decomposition | Iterable[Iterable[int]] | Callable[..., Any]
 Catchable = type[Exception] | tuple[type[Exception], ...]
-
-
-class _Optimiser(NamedTuple):
-    solve: Callable[..., None]  # (evaluator, grouper, rng, **options)
-    on_groups: Callable[..., None]  # (evaluator, decomposition, rng, **options)
-    check_options: Callable[..., Any]
-    grouping: str  # if the user names none
-
-
-_OPTIMISERS = {
-    "auto": _Optimiser(adaptive.default_method, adaptive.adaptive, adaptive.check_options, "auto"),
-    "decc": _Optimiser(functools.partial(after_grouping, decc.decc), decc.decc, decc.check_options, "svg"),
-}
 
 
 def minimize(
@@ -72,6 +59,7 @@ def minimize(
     feasibility_tol: float = 1e-6,
     known: Any = None,
     record: bool | None = None,
+    batch_size: int | None = None,
 ) -> OptimizeResult:
     """Minimise a function of many variables, without a gradient.
 
@@ -117,25 +105,27 @@ def minimize(
         known: earlier evaluations, as `(X, y)`, an `Evaluations`, or the path of a saved table or a
             checkpoint. The run starts at the best of them, which it evaluates again as a check.
         record: True to keep all evaluations, and False to keep none. By default, up to 100 MB of them.
+        batch_size: the number of points that can be evaluated at once. The search fills its blocks with
+            points worth having. The result depends on it, and not on `workers`.
 
     Returns:
-        `x`, `fun`, `names`, `nfev`, `nfail`, `success`, `message`, `decomposition`, `evaluations`, and
-        `history`, whose rows are (evaluations, best value). An exception from `fun`, Ctrl-C or SIGTERM
+        `x`, `fun`, `names`, `nfev`, `nfail`, `success`, `status`, `message`, `decomposition`, `evaluations`,
+        and `history`, whose rows are (evaluations, best value). An exception from `fun`, Ctrl-C or SIGTERM
         carries the same as `.lsgo_result`. Under constraints it also has `maxcv` and `constr`, the
         violations at `x`.
     """
     variables = as_variables(bounds, x0, integrality, log)
     box = variables.box
     limits = as_constraints(constraints, box.lower.size, feasibility_tol)
-    optimiser, options = _optimiser(method, options)
+    optimiser = as_method(method, options)
+    if optimiser.is_default:
+        refuse_if_none_fits(optimiser.solvers, False, bool(limits), bool(variables.integer[box.free].all()))
     grouping = optimiser.grouping if grouping is None else grouping
-    uses_pattern = terms and not limits
-    if method == "auto" and _for_terms(grouping, uses_pattern) is group_terms:
-        optimiser = optimiser._replace(solve=terms_method)
-    else:
-        grouping = _for_terms(grouping, uses_pattern)
+    is_automatic = isinstance(grouping, str) and grouping == "auto"
+    if not optimiser.is_default:
+        grouping = _for_terms(grouping, terms and not limits)
     grouping = variables.inward(grouping) if isinstance(grouping, Decomposition) else grouping
-    gain = _gain(tol, atol, has_limit=any(each is not None for each in (maxfev, maxtime, target)))
+    tolerance = as_tolerance(tol, atol, has_limit=any(each is not None for each in (maxfev, maxtime, target)))
     group, description = grouping_stage(
         "grouping", grouping, "grouping_options", grouping_options, box.lower.size
     )
@@ -159,34 +149,49 @@ def minimize(
         rule=ranking_rule(limits, variables) if limits else SUM if terms else None,
         known=known,
         record=record,
+        batch_size=batch_size,
     )
     if limits:
         refuse_if_empty(limits, variables)
 
     def stages(generator: np.random.Generator) -> None:
         evaluator = run.evaluator
-        evaluator.trusted, evaluator.gain = not callable(method), gain
-        report = functools.partial(setattr, run, "decomposition")
+        evaluator.trust(not callable(method))
+        begin: Callable[[Task], Structure]
         if limits:
-            search = functools.partial(optimiser.on_groups, **options)
-            plan = Plan(
-                search, group, report, method == "auto", isinstance(grouping, str) and grouping == "auto"
+            posing = Posing(limits, variables, optimiser.on_groups, group, optimiser.is_default, is_automatic)
+            search(
+                run,
+                generator,
+                functools.partial(open_constrained, posing=posing),
+                optimiser,
+                tolerance,
+                limits,
             )
-            solve_constrained(Space(evaluator, limits, variables), plan, generator)
             return
         if evaluator.x0 is not None or not box.free.size:
             evaluator.value(evaluator.best_x.copy())
-        grouper = Grouper(
-            find=functools.partial(_decompose, run, group, generator),
-            report=report,
-            is_automatic=isinstance(grouping, str) and grouping == "auto" and not run.inherited,
-        )
-        optimiser.solve(evaluator, grouper, generator, **options)
+        if optimiser.is_default and is_automatic and box.free.size and (terms or not run.inherited):
+            begin = open_terms if terms else open_single_value  # they group as they go
+            search(run, generator, begin, optimiser, tolerance, limits)
+            return
+        found = _decompose(run, group, generator)
+        evaluator.enter("optimising")
+        evaluator.trust(not callable(method))
+        if box.free.size and optimiser.is_default:
+            search(
+                run,
+                generator,
+                functools.partial(open_single_value, given=found),
+                optimiser,
+                tolerance,
+                limits,
+            )
+        elif box.free.size:
+            optimiser.on_groups(evaluator, found, generator)
 
-    run.execute(
-        stages,
-        {"call": "minimize", "method": f"{label_of(method)} {digest(options)}", "grouping": description},
-    )
+    described = f"{label_of(method)} {digest(optimiser.options)}"
+    run.execute(stages, {"call": "minimize", "method": described, "grouping": description})
     if run.decomposition is None:
         run.decomposition = undivided(run.evaluator, label_of(grouping))
     return run.result()
@@ -265,26 +270,9 @@ def _for_terms(grouping: Any, terms: bool) -> Any:
     return group_terms if terms and isinstance(grouping, str) and grouping == "auto" else grouping
 
 
-def _gain(tol: Any, atol: Any, has_limit: bool) -> tuple[float | None, float | None] | None:
-    """What counts as gain, if the run is to end for want of it. A budget alone is spent in full."""
-    if has_limit and tol is None and atol is None:
-        return None
-    return None if tol is None else as_real("tol", tol, 0), None if atol is None else as_real("atol", atol, 0)
-
-
-def _optimiser(method: Any, options: Any) -> tuple[_Optimiser, dict[str, Any]]:
-    if callable(method):
-        own = _Optimiser(functools.partial(after_grouping, method), method, method, "auto")
-        return own, as_options("options", options, method)
-    optimiser = choose("method", method, _OPTIMISERS)
-    options = as_options("options", options, optimiser.check_options)
-    optimiser.check_options(**options)
-    return optimiser, options
-
-
 def _decompose(run: Run, group: Stage, generator: np.random.Generator) -> Decomposition:
     evaluator = run.evaluator
-    evaluator.stage = "grouping"
+    evaluator.enter("grouping")
     found = run.inherited
     if not evaluator.free_count:
         if not evaluator.nfev:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from lsgo.api.ending import Status, verdict_on
 from lsgo.evaluation import interrupts
 from lsgo.evaluation.backends import FAR_OFF, Backend, Objective, interruptible
 from lsgo.evaluation.callback import as_listener, asks_to_stop
@@ -27,10 +28,12 @@ from lsgo.evaluation.recorder import Recorder, as_record_choice
 from lsgo.evaluation.warm_start import inherit, start_from_known
 from lsgo.files import PathLike, as_path
 from lsgo.problem import Box, as_count, as_real, as_seed, as_start
+from lsgo.problem.checks import as_arguments
 from lsgo.problem.decomposition import Decomposition
 from lsgo.problem.fingerprint import fingerprint
 from lsgo.problem.outputs import SCALAR, Output, Rule
 from lsgo.problem.variables import Variables
+from lsgo.search.default import Search
 
 UNLIMITED = 2**62
 _IMPOSED_ENDINGS = (Ending.BUDGET, Ending.TARGET, Ending.TIME, Ending.CALLBACK, Ending.OUTAGE)
@@ -45,6 +48,7 @@ class Run:
         variables: the change of coordinates. The stages see inner ones; `fun` and the result, outer.
         decomposition: the latest one. The stages set it.
         inherited: the one in a checkpoint that could not be replayed.
+        search: the default method's, once it has begun.
     """
 
     evaluator: Evaluator
@@ -72,6 +76,7 @@ class Run:
         rule: Rule | None = None,
         known: Any = None,
         record: bool | None = False,
+        batch_size: Any = None,
     ) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be a function of a point, not {fun!r:.60}")
@@ -88,7 +93,9 @@ class Run:
                 )
             integer = variables.integer if variables.integer.any() else None
             fun = fun.for_variables(variables.lower.size, variables.names, integer)
-        args = tuple(args) if isinstance(args, tuple | list) else (args,)
+        args = as_arguments(args, fun)
+        self._batch_size = 1 if batch_size is None else as_count("batch_size", batch_size)
+        self.search: Search | None = None
         self._objective, self._rule = Objective(fun, args, bool(vectorized), output, as_catch(catch)), rule
         self._call_timeout = math.inf if call_timeout is None else as_real("call_timeout", call_timeout)
         if self._call_timeout <= 0:
@@ -163,6 +170,7 @@ class Run:
                 memory=Memory(variables.stepped, variables.outer_block) if variables.integer.any() else None,
                 recorder=self._recorder,
                 watches_for_outage=True,
+                batch_size=self._batch_size,
             )
             if self._listener:
                 evaluator.should_stop = self._callback_stops
@@ -197,6 +205,8 @@ class Run:
             settings["bounds, log or integrality"] = fingerprint(described)
         if self._rule:
             settings["output"] = self._rule.name
+        if self._batch_size > 1:
+            settings["batch_size"] = self._batch_size
         if self._known:
             known = self._known.known
             settings["known"] = fingerprint(
@@ -212,7 +222,8 @@ class Run:
         stored = checkpoint.decomposition if checkpoint else None
         if checkpoint and checkpoint.origin.nfev:
             evaluator.restore(checkpoint.origin, checkpoint.origin_details)
-            evaluator.x0, self.inherited = checkpoint.origin.x, checkpoint.inherited
+            evaluator.start_at(checkpoint.origin.x)
+            self.inherited = checkpoint.inherited
             self.decomposition = self.inherited
             inherit(evaluator, checkpoint.evaluations_at_origin(), self.variables)
         try:
@@ -238,7 +249,11 @@ class Run:
     def _attach_result(self, error: BaseException) -> None:
         if self.evaluator.has_succeeded:
             result = self.result()
-            result.update(success=False, message=f"Interrupted by {type(error).__name__}.")
+            result.update(
+                success=False,
+                status=int(Status.FELL_SHORT),
+                message=f"Interrupted by {type(error).__name__}.",
+            )
             with suppress(AttributeError):  # an exception may be frozen
                 error.lsgo_result = result  # type: ignore[attr-defined]
             add_note(
@@ -261,30 +276,19 @@ class Run:
     def result(self) -> OptimizeResult:
         evaluator = self.evaluator
         nfev, x, history = evaluator.standing
-        value, ending = evaluator.best_value, evaluator.ending or Ending.CONVERGED
+        value = evaluator.best_value
         if not len(history) or history[-1, 0] < nfev:
             history = np.vstack([history, [nfev, value]])
         if evaluator.recommended is not None:
-            x, value = evaluator.recommended[0].copy(), float(evaluator.recommended[1])
-        missed = self._target > -math.inf and value > self._target
-        success, message = ending is not Ending.CALLBACK and not missed, ending.value
-        if missed:
-            message += " The target was not reached."
+            x = evaluator.recommended[0].copy()
+            value = float(evaluator.recommended[1])
         if not evaluator.has_succeeded:
-            value, success = evaluator.first_value, False
-            message = f"fun was NaN or infinite at all {nfev} points tried: "
-            if culprits := evaluator.fair_try.culprits("output"):
-                message += f"{culprits}, counted from 0, always was. Check its data."
-            else:
-                message += "check it, or pass an x0 where it is finite."
+            value = evaluator.first_value
         elif self._rule and evaluator.best_violation > 0:
-            value, success = float(self._rule.value(evaluator.best_vector[None], evaluator.sizes)[0]), False
-            message += " No point was feasible."
-        if doubtful := evaluator.details.doubtful:
-            success = False
-            message = Ending.OUTAGE.value if evaluator.outage.is_down else message
-            message += f" The last {doubtful} calls all failed."
-            message += " Resuming tries them again." if self._checkpoint else ""
+            value = float(self._rule.value(evaluator.best_vector[None], evaluator.sizes)[0])
+        status, message = verdict_on(
+            evaluator, self.variables, self.search, self._target, bool(self._checkpoint)
+        )
         if nwitness := self._checkpoint.witness_calls if self._checkpoint else 0:
             message += f" {_witness_note(nwitness)}"
         error = evaluator.first_error
@@ -296,14 +300,15 @@ class Run:
             nfail=evaluator.nfail,
             first_error=None if error is None else f"{type(error).__name__}: {error}",
             nwitness=nwitness,
-            success=success,
+            success=status is Status.SUCCESS,
+            status=int(status),
             message=message,
             decomposition=self.decomposition and self.variables.outward(self.decomposition),
             history=history.copy(),
             evaluations=self._recorder.table(evaluator.standing, evaluator.details),
         )
         if self._rule and self._rule.describe:
-            self._rule.describe(result, evaluator.best_vector, evaluator.sizes)
+            self._rule.describe(result, evaluator.result_vector, evaluator.sizes)
         return result
 
 

@@ -13,7 +13,10 @@ def _into(package: str, old_package: str, names: str) -> dict[str, str]:
 
 
 NEW_PATHS = {
-    **_into("lsgo.auto", "lsgo", "adaptive portfolio scheduler"),
+    **_into("lsgo.compat.solvers", "lsgo.solvers", "axes cmaes coordinate part quasi_newton"),
+    **_into("lsgo.search", "lsgo", "portfolio"),
+    "lsgo.adaptive": "lsgo.search.default",
+    "lsgo.scheduler": "lsgo.search.bandit",
     **_into("lsgo.cli", "lsgo", "arguments loading"),
     **_into("lsgo.evaluation", "lsgo", "backends evaluator progress"),
     **_into("lsgo.grouping.default", "lsgo.grouping", "additive hybrid refine"),
@@ -23,7 +26,7 @@ NEW_PATHS = {
     **_into("lsgo.problem", "lsgo", "blocks decomposition fingerprint"),
     "lsgo.bounds_file": "lsgo.problem.tables.variables",
     "lsgo.checkpoint": "lsgo.evaluation.checkpoint.checkpoint",
-    "lsgo.grouping.parts": "lsgo.auto.pieces",
+    "lsgo.grouping.parts": "lsgo.search.pieces",
     "lsgo.grouping_stage": "lsgo.grouping.stage",
     "lsgo.noise": "lsgo.numerics.noise",
     "lsgo.pipeline": "lsgo.api.minimize",

@@ -24,9 +24,9 @@ from lsgo.problem.outputs import (
     SCALAR,
     Output,
     Piece,
-    as_rows,
     as_value,
     as_values,
+    constraint_rows,
     failed,
     joined,
     parts_of,
@@ -150,19 +150,20 @@ def _call_vectorized(
     points = as_points(context, indices, block).T
     if objective.output.is_scalar:
         return as_values(interruptible(objective.fun, points, *objective.args), len(block))
-    return joined(start, interruptible(parts_at, objective, points, len(block)))
+    return joined(start, interruptible(parts_at, objective, points, len(block)), objective.output)
 
 
 def _call_for_vector(
     objective: Objective, start: int, context: Floats, indices: Ints, block: Floats
 ) -> Piece:
-    return joined(start, interruptible(parts_at, objective, as_points(context, indices, block)[0], None))
+    point = as_points(context, indices, block)[0]
+    return joined(start, interruptible(parts_at, objective, point, None), objective.output)
 
 
 def parts_at(objective: Objective, x: Floats, count: int | None) -> list[Floats]:
     output = objective.output
     parts = parts_of(objective.fun(x.copy("K") if output.constraints else x, *objective.args), output, count)
-    return parts + [as_rows(each(x.copy("K")), count, "a constraint") for each in output.constraints]
+    return parts + [constraint_rows(each(x.copy("K")), count, "a constraint") for each in output.constraints]
 
 
 Loop = Callable[[Floats, Ints, Floats, Floats, Ints, float], int]

@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from lsgo.evaluation.incumbent import Details, Incumbent, keep_best
 from lsgo.evaluation.known import Known, KnownAnswers
 from lsgo.evaluation.memory import Memory
 from lsgo.evaluation.outage import OutageWatch
-from lsgo.evaluation.penalties import Penalties
+from lsgo.evaluation.penalties import Penalties, is_surely_penalty
 from lsgo.evaluation.recorder import Ranked, Recorder
 from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.problem import Box
@@ -28,6 +29,7 @@ from lsgo.problem.outputs import OutputError, Piece, Rule, rank, stacked, with_s
 
 _MOST_ROWS = 1024  # at once, so that a target or a callback is heard soon
 _FIRST_ROWS = 64  # at once, while the length of a vector is unknown
+_WORST_VIOLATION = 1e300  # ranks a point with a failure value below all that gave a real one
 
 
 class Ending(Enum):
@@ -45,8 +47,22 @@ class RunEnded(BaseException):
     """Unwinds an algorithm when its run is over. Like GeneratorExit, it passes `except Exception`."""
 
 
+class ReserveReached(BaseException):
+    """Unwinds a search when only the evaluations that were held back are left."""
+
+
+class Recommendation(NamedTuple):
+    """A point to give as the result in place of the best, whose value may have been mere luck."""
+
+    x: Floats
+    value: float
+    vector: Floats | None = None
+
+
 class Evaluator:
     """Counts evaluations, stops at the budget, keeps the best point, and turns NaN and −inf into +inf.
+
+    Algorithms read its attributes, and change them only through its methods.
 
     Attributes:
         box: the bounds.
@@ -58,14 +74,14 @@ class Evaluator:
         rule: ranks vectors. Without one, each point gives one value.
         sizes, best_vector, best_violation: under a rule, the lengths of a vector's parts, and what the best
             point gave.
-        recommended: `(x, estimated mean)`. If an algorithm sets it, it is the result, and meets the target.
-        penalties: if an algorithm sets it, values that stand for a failure reach that algorithm as inf.
+        recommended: if there is one, it is the result, and it is what must meet the target.
+        penalties: once `screen_failure_values` is called, values that stand for a failure are given as inf.
+        batch_size: the number of points that the caller can evaluate at once.
         integer: a mask of the variables that are rounded to whole numbers, or None.
         memory, remembers: with whole numbers, a repeated point is answered from memory and not counted,
-            unless `remembers` is set to False.
+            while `remembers` holds.
         known, known_answers: evaluations from before the run, or None; and what answers for their points.
         recorder: keeps every evaluation, or is None.
-        gain: the user's `(tol, atol)` if the run should end once nothing gains, or else None.
         stage: a word for the progress bar.
         trusted: skips the check that candidates lie in the box, for code that clips its own.
     """
@@ -84,6 +100,7 @@ class Evaluator:
         memory: Memory | None = None,
         recorder: Recorder | None = None,
         watches_for_outage: bool = False,
+        batch_size: int = 1,
     ) -> None:
         self.recorder = recorder
         self._watches_for_outage = watches_for_outage
@@ -94,8 +111,8 @@ class Evaluator:
         self.first_error: BaseException | None = None
         self.memory, self.remembers = memory, True
         self.integer: Flags | None = memory.integer if memory else None
-        self.gain: tuple[float | None, float | None] | None = None
-        self.recommended: tuple[Floats, float] | None = None
+        self.batch_size = batch_size
+        self._reserve = 0
         self.penalties: Penalties | None = None
         self.ending: Ending | None = None
         self.on_progress: list[Callable[[Evaluator], None]] = []  # after each piece of a block
@@ -113,6 +130,7 @@ class Evaluator:
         self.known: Known | None = None
         self.known_answers: KnownAnswers | None = None
         self.outage = OutageWatch()
+        self.recommended: Recommendation | None = None
         if self.memory:
             self.memory.forget()
         self._improvements = len(standing.history)
@@ -140,11 +158,85 @@ class Evaluator:
     @property
     def maxfev(self) -> int:
         """The budget to plan for. While a checkpoint replays, it is the one that held at the time."""
-        return self._checkpoint.budget_at(self.nfev) if self._checkpoint else self._maxfev
+        return (self._checkpoint.budget_at(self.nfev) if self._checkpoint else self._maxfev) - self._reserve
 
     @property
     def remaining(self) -> int:
         return self.maxfev - self.nfev
+
+    @property
+    def violation(self) -> float:
+        """Of the constraints at the best point."""
+        return self.best_violation if self.rule and self.rule.violation else 0.0
+
+    @property
+    def rests_on_failure_value(self) -> bool:
+        """Whether every value so far, the best too, stood for a failure."""
+        if self.rule:
+            return self.best_violation == _WORST_VIOLATION
+        if self.penalties:
+            return self.penalties.count > 0 and not self.penalties.has_seen_others
+        return self._improvements == 1 and is_surely_penalty(self.best_value)
+
+    @property
+    def result_value(self) -> float:
+        return self.best_value if self.recommended is None else self.recommended[1]
+
+    @property
+    def result_vector(self) -> Floats:
+        vector = getattr(self.recommended, "vector", None)
+        return self.best_vector if vector is None else vector
+
+    def recommend(self, x: Floats, value: float, vector: Floats | None = None) -> None:
+        self.recommended = Recommendation(x.copy(), value, vector)
+
+    def withdraw_recommendation(self) -> None:
+        self.recommended = None
+
+    def end(self, ending: Ending) -> None:
+        """End the run, unless it has ended for another reason."""
+        self.ending = self.ending or ending
+
+    def start_at(self, x: Floats) -> None:
+        """Take `x` for the user's start."""
+        self.x0 = x.copy()
+
+    def trust(self, is_trusted: bool) -> None:
+        self.trusted = is_trusted
+
+    def screen_failure_values(self) -> Penalties:
+        self.penalties = self.penalties or Penalties()
+        return self.penalties
+
+    def stop_remembering(self) -> None:
+        self.remembers = False
+
+    def enter(self, stage: str) -> None:
+        self.stage = stage
+
+    def during(self, stage: str) -> contextlib.AbstractContextManager[None]:
+        return self._for_a_while("stage", stage)
+
+    def fresh_calls(self) -> contextlib.AbstractContextManager[None]:
+        """Meanwhile a repeated point is evaluated again."""
+        return self._for_a_while("remembers", False)
+
+    def holding_back(self, count: int) -> contextlib.AbstractContextManager[None]:
+        """Meanwhile the budget is smaller by `count`, and a block that exceeds it raises ReserveReached."""
+        return self._for_a_while("_reserve", count)
+
+    def within(self, box: Box) -> contextlib.AbstractContextManager[None]:
+        """Meanwhile algorithms see this part of the box, which must leave the same variables free."""
+        return self._for_a_while("box", box)
+
+    @contextlib.contextmanager
+    def _for_a_while(self, name: str, value: object) -> Iterator[None]:
+        before = getattr(self, name)
+        setattr(self, name, value)
+        try:
+            yield
+        finally:
+            setattr(self, name, before)
 
     def __call__(self, context: Floats, indices: Ints, block: Floats) -> Floats:
         """The values at `context` with the variables `indices` replaced by each row of `block`.
@@ -276,6 +368,8 @@ class Evaluator:
         count, left = len(block), self._maxfev - self.nfev
         if left <= 0 or self.ending is not None:
             self._leave_if_over()
+        if self._reserve and count > self.remaining:
+            raise ReserveReached
         done = replayed = 0
         self._block_start = self.nfev
         if count > left or self._checkpoint or self.rule or kept is not None:
@@ -360,7 +454,7 @@ class Evaluator:
             self._keep(arrivals, piece, piece.values)
             self._record(*arrivals.candidates, arrivals.values, piece.start, piece.values)
         else:
-            self._record_vectors(arrivals, piece, self.rule)
+            piece = self._record_vectors(arrivals, piece, self.rule)
         if arrivals.vectors is not None:
             arrivals.vectors.append(piece)
         self.first_error = self.first_error or piece.error
@@ -371,13 +465,21 @@ class Evaluator:
         if self.recorder and self.recorder.is_open:
             self.recorder.add_piece(arrivals.candidates, piece, self._block_start, answers)
 
-    def _record_vectors(self, arrivals: Arrivals, piece: Piece, rule: Rule) -> None:
+    def _record_vectors(self, arrivals: Arrivals, piece: Piece, rule: Rule) -> Piece:
+        """Returns the piece as algorithms are to see it."""
         piece = with_sizes(piece, self.sizes)
         self.sizes = piece.sizes or self.sizes
         values, violations = rank(rule, piece, *arrivals.candidates)
         self._keep(arrivals, piece, Ranked(values, violations, piece.values))
         if piece.sizes and not self.has_succeeded:
             self.fair_try.add_vectors(piece.values)
+        seen = piece
+        if self.penalties and piece.sizes:
+            masked = self.penalties.masked(piece.values, piece.sizes[0], values, self.best_vector)
+            if masked is not piece.values:
+                seen = piece._replace(values=masked)
+                is_failure = np.isnan(masked[:, : piece.sizes[0]]).any(axis=1) & np.isfinite(violations)
+                violations = np.where(is_failure, _WORST_VIOLATION, violations)
         ranked = np.where(violations == 0, values, np.inf)
         row = int(np.argmin(ranked if violations.min() == 0 else violations))
         is_best = (violations[row], ranked[row]) < (self.best_violation, self.best_value)
@@ -387,6 +489,7 @@ class Evaluator:
         self._record(*arrivals.candidates, arrivals.values, piece.start, ranked, violations)
         if is_best:
             self.best_x[:] = point_at(*arrivals.candidates, piece.start + row)
+        return seen
 
     def _record(
         self,

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,35 +14,6 @@ from lsgo.problem.decomposition import Decomposition
 from lsgo.problem.fingerprint import fingerprint, name_of
 
 Stage = Callable[[Evaluator, np.random.Generator], Decomposition]
-
-
-class Grouper(NamedTuple):
-    """A run's grouping, for its optimiser to call on.
-
-    Attributes:
-        find: makes the decomposition, and reports it.
-        report: hands the run a decomposition, for its result and its checkpoint.
-        is_automatic: the grouping is "auto" and nothing is known yet, so an optimiser may group as it goes.
-    """
-
-    find: Callable[[], Decomposition]
-    report: Callable[[Decomposition], None]
-    is_automatic: bool
-
-
-def after_grouping(
-    optimise: Callable[..., Any],
-    evaluator: Evaluator,
-    grouper: Grouper,
-    rng: np.random.Generator,
-    /,
-    **options: Any,
-) -> None:
-    """Group first, and then run an optimiser of the form `(evaluator, decomposition, rng)`."""
-    trusted, found = evaluator.trusted, grouper.find()
-    evaluator.stage, evaluator.trusted = "optimising", trusted
-    if evaluator.free_count:
-        optimise(evaluator, found, rng, **options)
 
 
 def grouping_stage(name: str, grouping: Any, options_name: str, options: Any, n: int) -> tuple[Stage, str]:
@@ -67,7 +38,7 @@ def _run_method(
     generator: np.random.Generator,
 ) -> Decomposition:
     start, n = evaluator.nfev, evaluator.everything.size
-    evaluator.trusted = method in METHODS.values()
+    evaluator.trust(method in METHODS.values())
     try:
         if evaluator.x0 is not None and not start:
             evaluator.value(evaluator.x0)

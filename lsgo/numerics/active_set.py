@@ -31,7 +31,7 @@ def solve_dense(
     """
     n, m = gradient.size, low.size
     x, d, z, r = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n + 1)
-    triangle, prices, signs = np.zeros((n, n)), np.zeros(n + 1), np.zeros(n + 1)
+    triangle, multipliers, signs = np.zeros((n, n)), np.zeros(n + 1), np.zeros(n + 1)
     active, is_settled, count, is_solved = np.zeros(n + 1, np.int64), np.zeros(m, np.int64), 0, False
     for k in range(n):
         _add(x, -_dot(q[k], gradient), q[k])
@@ -40,7 +40,7 @@ def solve_dense(
         if new < 0:
             is_solved = True
             break
-        active[count], signs[count], prices[count] = new, sign, 0.0
+        active[count], signs[count], multipliers[count] = new, sign, 0.0
         while not is_settled[new]:
             for k in range(n):
                 d[k] = sign * _row_times(new, starts, columns, entries, q[k])
@@ -48,9 +48,9 @@ def solve_dense(
             full = gap / free if free > _DEPENDENT * _dot(d, d) else np.inf
             partial, blocking = np.inf, -1
             for k in range(count):
-                if r[k] > 0 and low[active[k]] < high[active[k]] and prices[k] < partial * r[k]:
-                    partial, blocking = prices[k] / r[k], k
-            if full == np.inf and prices[count] == 0 and gap <= 1e-7 * math.sqrt(_dot(x, x)):
+                if r[k] > 0 and low[active[k]] < high[active[k]] and multipliers[k] < partial * r[k]:
+                    partial, blocking = multipliers[k] / r[k], k
+            if full == np.inf and multipliers[count] == 0 and gap <= 1e-7 * math.sqrt(_dot(x, x)):
                 is_settled[new] = 1  # it repeats the active rows, but for the error of differences
                 break
             step = min(full, partial)
@@ -59,24 +59,24 @@ def solve_dense(
             if full < np.inf:
                 _add(x, step, z)
                 gap -= step * free
-            _add(prices[:count], -step, r[:count])
-            prices[count] += step
+            _add(multipliers[:count], -step, r[:count])
+            multipliers[count] += step
             if full <= partial:
                 _activate(q, triangle, count, d, z, free)
                 is_settled[new], count = 1, count + 1
             else:
                 is_settled[active[blocking]] = 0
                 for k in range(blocking, count):
-                    active[k], signs[k], prices[k] = active[k + 1], signs[k + 1], prices[k + 1]
+                    active[k], signs[k], multipliers[k] = active[k + 1], signs[k + 1], multipliers[k + 1]
                 _release(q, triangle, count, blocking)
                 count -= 1
-    multipliers = np.zeros(m)
+    by_row = np.zeros(m)
     for k in range(count):  # the way here may have been long, so put x back on the active rows
         row = active[k]
-        multipliers[row] = -signs[k] * prices[k]
+        by_row[row] = -signs[k] * multipliers[k]
         miss = (low[row] if signs[k] > 0 else high[row]) - _row_times(row, starts, columns, entries, x)
         _add(x, signs[k] * miss / triangle[k, k], q[k])
-    return x, multipliers, is_solved
+    return x, by_row, is_solved
 
 
 @sum_kernel

@@ -21,38 +21,45 @@ def solve_sparse(
     m = rows.shape[0]
     unit = max(np.abs(gradient).max(), low.max(), -high.min(), 1e-300)
     gradient, limits = gradient / unit, np.array([low, high]) / unit
-    # The unknowns are the rows' values and then x. Each has a gap and a price on either side.
+    # The unknowns are the rows' values and then x. Each has a gap and a multiplier on either side.
     is_fixed, side = low == high, np.array([[1.0], [-1.0]])
     has_side = (np.abs(limits) < _FAR) & ~is_fixed
     room = np.minimum(1, (limits[1] - limits[0]) / 2)
     u, y = np.clip(0, limits[0] + room, limits[1] - room), np.zeros(m)
     gaps = np.where(has_side, np.maximum(side * (u - limits), 1e-300), 1)
-    prices, sides, columns = has_side / np.maximum(gaps, 1e-3), max(1, has_side.sum()), rows.T.tocsr()
+    multipliers, sides, columns = has_side / np.maximum(gaps, 1e-3), max(1, has_side.sum()), rows.T.tocsr()
     for _ in range(_ITERATIONS):
         x, bent = u[m:], u[m:] + (signs * (vectors @ u[m:])) @ vectors
         miss, slope = u[:m] - rows @ x, np.append(-y, gradient + bent + columns @ y)
-        gap, size = np.sum(gaps * prices), np.abs(x).max()
-        error = np.abs(slope - prices[0] + prices[1])[~is_fixed].max(initial=0)
+        gap, size = np.sum(gaps * multipliers), np.abs(x).max()
+        error = np.abs(slope - multipliers[0] + multipliers[1])[~is_fixed].max(initial=0)
         is_met = np.abs(miss).max(initial=0) <= 1e-11 * size + 1e-16
         if is_met and gap <= 1e-10 * (x @ bent) + 1e-26 and error <= 1e-7 * size + 1e-15:
             break
         try:
-            solve = _newton(vectors, signs, rows, columns, np.sum(prices / gaps, axis=0), is_fixed)
+            solve = _newton(vectors, signs, rows, columns, np.sum(multipliers / gaps, axis=0), is_fixed)
         except (linalg.LinAlgError, RuntimeError, ValueError):
             break
         aim = np.zeros_like(gaps)
         for is_predictor in (True, False):
             du, dy = solve(np.sum(side * aim / gaps, axis=0) - slope, miss)
             dgaps = side * du * has_side
-            dprices = (aim - prices * dgaps) / gaps - prices
-            fall = max((-dgaps / gaps).max(), (-dprices / np.where(has_side, prices, 1)).max(), 1e-300)
+            dmultipliers = (aim - multipliers * dgaps) / gaps - multipliers
+            fall = max(
+                (-dgaps / gaps).max(), (-dmultipliers / np.where(has_side, multipliers, 1)).max(), 1e-300
+            )
             step = min(1, 0.995 / fall)
             if is_predictor:
-                left = np.sum((gaps + step * dgaps) * (prices + step * dprices)) / max(gap, 1e-300)
-                aim = has_side * (min(left, 1) ** 3 * gap / sides - step * dgaps * dprices)
+                left = np.sum((gaps + step * dgaps) * (multipliers + step * dmultipliers)) / max(gap, 1e-300)
+                aim = has_side * (min(left, 1) ** 3 * gap / sides - step * dgaps * dmultipliers)
         if not step > 1e-8 or not np.isfinite(du).all():
             break
-        u, y, gaps, prices = u + step * du, y + step * dy, gaps + step * dgaps, prices + step * dprices
+        u, y, gaps, multipliers = (
+            u + step * du,
+            y + step * dy,
+            gaps + step * dgaps,
+            multipliers + step * dmultipliers,
+        )
     x = u[m:]
     is_met = np.abs(u[:m] - rows @ x).max(initial=0) <= 1e-6 * np.abs(x).max() + 1e-13
     return unit * x, unit * y, bool(is_met)

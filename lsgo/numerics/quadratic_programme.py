@@ -13,6 +13,7 @@ from lsgo.problem.linear import compressed
 
 MOST_DENSE = 600  # variables
 _PAIRS = 12
+_RIDGE = 1e-8
 
 
 class Region(NamedTuple):
@@ -43,6 +44,16 @@ class Model:
         for pair in self._pairs:
             self._absorb(*pair)
 
+    def start_from(self, hessian: Floats) -> None:
+        """Replace a dense model. A ridge keeps it positive definite."""
+        self._set_dense(hessian / np.outer(self.root, self.root) + _RIDGE * np.eye(self.root.size))
+
+    def _set_dense(self, hessian: Floats) -> None:
+        factor, failed = linalg.lapack.dpotrf(hessian, lower=True)
+        if not failed:
+            self._hessian = hessian
+            self._inverse_root = linalg.lapack.dtrtri(factor, lower=True)[0]
+
     def learn(self, step: Floats, change: Floats) -> None:
         """From a step, and the change that it made in the Lagrangian's gradient."""
         if self.is_dense:
@@ -66,10 +77,7 @@ class Model:
                 np.append(self._signs, [1, -1]),
             )
             return
-        hessian = self._hessian + np.outer(gained, gained) - np.outer(lost, lost)
-        factor, failed = linalg.lapack.dpotrf(hessian, lower=True)
-        if not failed:
-            self._hessian, self._inverse_root = hessian, linalg.lapack.dtrtri(factor, lower=True)[0]
+        self._set_dense(self._hessian + np.outer(gained, gained) - np.outer(lost, lost))
 
     def minimum(
         self, gradient: Floats, region: Region, more: Floats | None = None
@@ -100,14 +108,14 @@ class Model:
                 np.append(entries, np.ones(n)),
             )
             give = np.append(region.give / lengths, np.zeros(n))
-            x, prices, is_met = solve_dense(q, gradient / root, *rows, low, high, give)
+            x, multipliers, is_met = solve_dense(q, gradient / root, *rows, low, high, give)
         else:
             vectors = np.pad(self._vectors, ((0, 0), (0, extra)))
             matrix = sparse.csr_array((entries, columns, starts), (m, n))
-            x, prices, is_met = solve_sparse(vectors, self._signs, gradient / root, matrix, low, high)
-        if not (is_met and np.isfinite(x).all() and np.isfinite(prices).all()):
+            x, multipliers, is_met = solve_sparse(vectors, self._signs, gradient / root, matrix, low, high)
+        if not (is_met and np.isfinite(x).all() and np.isfinite(multipliers).all()):
             return None
-        return np.clip(x / root, region.lower, region.upper), prices[:m] / lengths
+        return np.clip(x / root, region.lower, region.upper), multipliers[:m] / lengths
 
     def elastic_minimum(
         self, gradient: Floats, region: Region, stiffness: float

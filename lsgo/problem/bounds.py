@@ -32,6 +32,8 @@ def read_bounds(bounds: Any, size: int | None) -> Table:
         if not size:
             raise ValueError("bounds is None, so the variables are unknown: pass x0, or bounds")
         return Table(np.tile([-np.inf, np.inf], (size, 1)))
+    if isinstance(bounds, Table):
+        return bounds
     if isinstance(bounds, Box):
         return Table(np.column_stack(bounds))
     if is_table(bounds):

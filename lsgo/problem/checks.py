@@ -56,3 +56,22 @@ def as_options(name: str, options: Any, stage: Callable[..., Any]) -> dict[str, 
         cure = f"choose from {', '.join(known)}" if known else "this method has none"
         raise ValueError(f"{name} has the unknown parameter {unknown[0]!r}: {cure}")
     return dict(options)
+
+
+def accepts(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bool:
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(*arguments, **keywords)
+    except ValueError:  # some built-in functions have no signature
+        return True
+    except TypeError:
+        return False
+    return True
+
+
+def as_arguments(args: Any, function: Callable[..., Any]) -> tuple[Any, ...]:
+    """Those after the point. An array is one argument, unless the function needs each of its entries."""
+    if isinstance(args, tuple | list):
+        return tuple(args)
+    function = getattr(function, "py_func", function)
+    is_sequence = isinstance(args, np.ndarray) and args.ndim > 0 and not accepts(function, None, args)
+    return tuple(args) if is_sequence else (args,)

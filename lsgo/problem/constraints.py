@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from lsgo.kernels.compiled import Floats
 from lsgo.problem import as_real
+from lsgo.problem.checks import as_arguments
 from lsgo.problem.linear import Linear
 from lsgo.problem.outputs import Output, OutputError, Sizes
 
@@ -27,6 +28,13 @@ class Given(NamedTuple):
     matrix: sparse.csr_array | None = None
     function: Callable[..., Any] | None = None
     is_kept: bool = False
+
+    @property
+    def harmless(self) -> tuple[float, ...]:
+        """The infinities that meet it, if it may have a single row."""
+        return tuple(
+            float(limit[0]) for limit in (self.low, self.high) if limit.size == 1 and np.isinf(limit)
+        )
 
 
 class Constraints(NamedTuple):
@@ -46,7 +54,8 @@ class Constraints(NamedTuple):
 
     def output(self, has_terms: bool) -> Output:
         functions = tuple(each.function for each in self.measured if each.function)
-        return Output(has_terms, len(functions) < len(self.measured), functions)
+        harmless = tuple(each.harmless for each in self.measured)
+        return Output(has_terms, len(functions) < len(self.measured), functions, harmless)
 
     def limits(self, sizes: Sizes) -> tuple[Floats, Floats]:
         """For the part of a vector after the objective's, once a call has shown the lengths."""
@@ -107,14 +116,27 @@ def _from_dict(label: str, constraint: Mapping[str, Any]) -> Given:
     kind = str(constraint.get("type")).lower()
     if kind not in ("eq", "ineq"):
         raise ValueError(f"{label} has the type {constraint.get('type')!r}: write 'eq' or 'ineq'")
-    function, args = _function(label, constraint.get("fun")), constraint.get("args", ())
-    if args := tuple(args) if isinstance(args, tuple | list) else (args,):
+    function = _function(label, constraint.get("fun"))
+    if args := as_arguments(constraint.get("args", ()), function):
         function = functools.partial(_with_args, function, args)
+    if kind == "ineq":
+        function = functools.partial(_refusing_bools, label, function)
     return Given(label, np.zeros(1), np.array([0 if kind == "eq" else np.inf]), function=function)
 
 
 def _with_args(function: Callable[..., Any], args: tuple[Any, ...], x: Floats) -> Any:
     return function(x, *args)
+
+
+def _refusing_bools(label: str, function: Callable[..., Any], x: Floats) -> Any:
+    result = function(x)
+    first = result[0] if isinstance(result, list | tuple) and result else result
+    if isinstance(first, bool) or getattr(first, "dtype", None) == np.dtype(bool):
+        raise OutputError(
+            f"{label} returned True or False, and both count as met, since neither is below 0: return by "
+            "how much it holds, such as `limit - x[0]` for `x[0] <= limit`"
+        )
+    return result
 
 
 def _function(label: str, function: Any) -> Callable[..., Any]:

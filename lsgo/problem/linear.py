@@ -69,15 +69,18 @@ def _worst(
 ) -> Floats:
     """A candidate that moves few variables costs only their columns."""
     common, sums, worst = np.zeros(low.size), np.empty(low.size), np.zeros(block.shape[0])
-    is_whole = block.shape[1] == context.size
+    is_whole = block.shape[1] == context.size and indices.shape[0] == 1
     for variable in range(0 if is_whole else context.size):
         for k in range(starts[variable], starts[variable + 1]):
             common[rows[k]] += entries[k] * context[variable]
     for candidate in range(block.shape[0]):
+        columns = indices[index_row(indices, candidate)]
         for row in range(low.size):
             sums[row] = common[row]
         for j in range(block.shape[1]):
-            variable = indices[index_row(indices, candidate), j]
+            variable = columns[j]
+            if j and variable == columns[j - 1]:  # a narrow row is padded with its last column
+                continue
             change = block[candidate, j] - (0.0 if is_whole else context[variable])
             for k in range(starts[variable], starts[variable + 1]):
                 sums[rows[k]] += entries[k] * change

@@ -24,6 +24,7 @@ class Output(NamedTuple):
     vector: bool = False  # `fun` gives terms or residuals, not one value
     returned: bool = False  # `fun` gives the values of constraints after that
     constraints: tuple[Callable[..., Any], ...] = ()  # each is called straight after `fun`
+    harmless: tuple[tuple[float, ...], ...] = ()  # for each part after the first, the infinities that meet it
 
     @property
     def is_scalar(self) -> bool:
@@ -98,7 +99,7 @@ def _as_reals(result: Any) -> Floats:
 def _as_float(number: Any) -> float:
     if isinstance(number, str | bytes | complex):
         raise TypeError
-    return float(number)
+    return math.nan if type(number).__name__ == "NAType" else float(number)  # pandas' missing value
 
 
 def as_value(result: Any) -> float:
@@ -139,12 +140,21 @@ def as_rows(result: Any, count: int | None, source: str) -> Floats:
     return reals.reshape(-1, count).T
 
 
+def constraint_rows(result: Any, count: int | None, source: str) -> Floats:
+    """As `as_rows`, but a constraint may have no rows at all."""
+    if isinstance(result, list | tuple | np.ndarray) and not (
+        result.size if isinstance(result, np.ndarray) else len(result)
+    ):
+        return np.empty((count or 1, 0))
+    return as_rows(result, count, source)
+
+
 def parts_of(result: Any, output: Output, count: int | None = None) -> list[Floats]:
     """Read what `fun` returned. `count` is as in `as_rows`."""
     if not output.returned:
         return [_first_part(result, output, count)]
     if isinstance(result, tuple | list) and len(result) > 1:
-        limits = [as_rows(each, count, "fun, for its constraints,") for each in result[1:]]
+        limits = [constraint_rows(each, count, "fun, for its constraints,") for each in result[1:]]
         return [_first_part(result[0], output, count), np.hstack(limits)]
     rows = as_rows(result, count, "fun")
     if rows.shape[1] == 1 and not np.isfinite(rows).any():
@@ -163,12 +173,17 @@ def _first_part(result: Any, output: Output, count: int | None) -> Floats:
     return np.array([[as_value(result)]]) if count is None else as_values(result, count)[:, None]
 
 
-def joined(start: int, parts: Sequence[Floats]) -> Piece:
-    """A lone NaN or infinity in place of a whole part marks a failed point, so its length says nothing."""
+def joined(start: int, parts: Sequence[Floats], output: Output = SCALAR) -> Piece:
+    """A lone NaN or infinity in place of a whole part marks a failed point, so its length says nothing.
+
+    But an infinity that meets its constraint is a value like any other.
+    """
     vectors = np.ascontiguousarray(parts[0] if len(parts) == 1 else np.hstack(parts))
-    for part in parts:
+    for place, part in enumerate(parts):
         if part.shape[1] == 1 and not (len(part) == 1 and math.isfinite(part[0, 0])):
             has_failed = ~np.isfinite(part[:, 0])
+            if place and output.harmless:
+                has_failed &= ~np.isin(part[:, 0], output.harmless[place - 1])
             if has_failed.all():
                 return Piece(start, np.full(len(part), np.nan))
             vectors[has_failed] = np.nan

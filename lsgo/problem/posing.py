@@ -13,7 +13,9 @@ from lsgo.problem.variables import Variables
 _Names = list[str] | None
 
 
-def as_variables(bounds: Any, x0: Any = None, integrality: Any = None, log: Any = None) -> Variables:
+def as_variables(
+    bounds: Any, x0: Any = None, integrality: Any = None, log: Any = None, needs_box: bool = True
+) -> Variables:
     """An argument that is given takes the place of a DataFrame's column."""
     named_start = by_name(x0)
     size = None if x0 is None else len(named_start) if named_start else _as_numbers(x0).size
@@ -27,7 +29,7 @@ def as_variables(bounds: Any, x0: Any = None, integrality: Any = None, log: Any 
     box, x0 = Box(pairs[:, 0].copy(), pairs[:, 1].copy()), columns.get("x0") if x0 is None else x0
     _check_bounds(box, names, integer, is_log, has_start=x0 is not None)
     start = None if x0 is None else _as_start(x0, box, names, integer, is_log)
-    return Variables(box, start, names, is_log, integer)
+    return Variables(box, start, names, is_log, integer, needs_box)
 
 
 def _key(variable: int, names: _Names) -> str:

@@ -15,7 +15,7 @@ from lsgo.problem.variables import Variables
 _MARGIN = 0.999  # of the tolerance, so that a linear row passes in whatever order the user adds it up
 
 
-def ranking_rule(constraints: Constraints, variables: Variables) -> Rule:
+def ranking_rule(constraints: Constraints, variables: Variables, objective: Rule = SUM) -> Rule:
     linear, tolerance, limits = constraints.linear, constraints.tolerance, functools.cache(constraints.limits)
 
     def violation(vectors: Floats, sizes: Sizes, context: Floats, indices: Ints, block: Floats) -> Floats:
@@ -23,12 +23,13 @@ def ranking_rule(constraints: Constraints, variables: Variables) -> Rule:
             context, indices, block = variables.outer_block(context, indices, block)
         worst = linear.worst(context, indices, block) / _MARGIN
         if len(sizes) > 1:
-            worst = np.maximum(worst, excess(vectors[:, sizes[0] :], *limits(sizes)).max(axis=1))
+            worst = np.maximum(worst, excess(vectors[:, sizes[0] :], *limits(sizes)).max(axis=1, initial=0))
         return np.where(worst <= tolerance, 0.0, worst)
 
     described = [*linear.columns, *(limit for each in constraints.given for limit in (each.low, each.high))]
     name = f"constraints {fingerprint(tuple(described))} to {tolerance}, kept: {constraints.keeps_linear}"
-    return Rule(name, SUM.value, violation, functools.partial(_describe, constraints))
+    name = name if objective is SUM else f"{objective.name}, {name}"
+    return Rule(name, objective.value, violation, functools.partial(_describe, constraints))
 
 
 def _describe(constraints: Constraints, result: OptimizeResult, vector: Floats, sizes: Sizes) -> None:
@@ -48,6 +49,7 @@ def _describe(constraints: Constraints, result: OptimizeResult, vector: Floats, 
     if result.maxcv > constraints.tolerance and np.isfinite(result.fun):
         part, label = result.constr[np.argmax(worst)], constraints.given[np.argmax(worst)].label
         result.success = False
+        result.status = result.status or 1
         result.message += (
             f" At the least infeasible, {row_label(label, int(np.argmax(part)), part.size)} fails by "
             f"{result.maxcv:.3g}, where feasibility_tol is {constraints.tolerance:g}."

@@ -20,6 +20,7 @@ _CORE, _TAIL = 100.0, 100.0  # the inner lengths of the unchanged stretch and of
 _GROWTH = 27.0  # the tail ends at about 10^12
 _INTEGER_REACH = 1e6  # whole numbers must keep a step of 1, so they get no tail
 _LOG_REACH = 30 * math.log(10)
+_AT_LIMIT = 1e-4  # of an inner range
 _TINY, _HUGE = sys.float_info.min, sys.float_info.max
 
 _LOWER, _UPPER, _INNER_LOWER, _INNER_UPPER, _ANCHOR, _CORE_LOWER, _CORE_UPPER, _RATE, _IS_WHOLE = range(9)
@@ -36,16 +37,25 @@ class Variables:
     """
 
     def __init__(
-        self, bounds: Box, x0: Floats | None, names: list[str] | None, log: Flags, integer: Flags
+        self,
+        bounds: Box,
+        x0: Floats | None,
+        names: list[str] | None,
+        log: Flags,
+        integer: Flags,
+        needs_box: bool = True,
     ) -> None:
+        """Unless the solvers need a finite box, a plain variable keeps its infinite bounds."""
         (self.lower, self.upper), self.x0, self.names = bounds, x0, names
         self.log, self.integer, self.box, self.start = log, integer, bounds, x0
         is_open = np.isinf(self.lower) | np.isinf(self.upper)
+        is_open &= needs_box | log | integer
         self.is_plain = ~log & (integer | ~is_open)
         self.is_changed = bool((log | integer | is_open).any())
+        self.has_hidden_limits = bool(is_open.any())
         if self.is_changed:
             with np.errstate(all="ignore"):
-                self._table = _table(bounds, x0, log, integer)
+                self._table = _table(bounds, x0, log, integer, needs_box)
             self.box = Box(*(self._table[:, column].copy() for column in (_INNER_LOWER, _INNER_UPPER)))
             self.start = None if x0 is None else self.inner(x0)
 
@@ -61,6 +71,28 @@ class Variables:
     def stepped(self) -> Flags | None:
         """The inner coordinates that take whole numbers, if there are any."""
         return mask if (mask := self.integer & ~self.log).any() else None
+
+    def is_bent(self, point: Floats) -> bool:
+        """Whether an inner point lies where some variable grows as sinh."""
+        if not self.has_hidden_limits:
+            return False
+        return bool(((point < self._table[:, _CORE_LOWER]) | (point > self._table[:, _CORE_UPPER])).any())
+
+    def is_on_hidden_limit(self, point: Floats) -> Flags:
+        """For each variable of an inner point, whether it is at the end of a range that should have none."""
+        if not self.has_hidden_limits:
+            return np.zeros(point.size, bool)
+        lower, upper = self.box
+        margin = np.where(np.isfinite(self.box.width), _AT_LIMIT * self.box.width, 0.0)
+        may_fall = np.isinf(self.lower) & ~(self.log & self.integer)
+        return (may_fall & (point <= lower + margin)) | (np.isinf(self.upper) & (point >= upper - margin))
+
+    def derivatives(self, point: Floats) -> Floats:
+        """Of each outer coordinate by its inner one."""
+        if not self.is_changed:
+            return np.ones(point.size)
+        core = np.clip(point, self._table[:, _CORE_LOWER], self._table[:, _CORE_UPPER])
+        return np.where(self.log, self.outer(point), np.cosh(self._table[:, _RATE] * (point - core)))
 
     def label(self, variable: int) -> str:
         return repr(self.names[variable]) if self.names else f"x[{variable}]"
@@ -100,7 +132,7 @@ class Variables:
         return box.clip(np.where(self.log[indices], logarithmic, linear))
 
 
-def _table(bounds: Box, x0: Floats | None, log: Flags, integer: Flags) -> Floats:
+def _table(bounds: Box, x0: Floats | None, log: Flags, integer: Flags, needs_box: bool) -> Floats:
     lower, upper = bounds
     lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
     lower = np.where(log & np.isinf(lower), np.where(integer, 1, _TINY), lower)
@@ -112,7 +144,8 @@ def _table(bounds: Box, x0: Floats | None, log: Flags, integer: Flags) -> Floats
     start = np.sqrt(np.abs(lower)) * np.sqrt(np.abs(upper)) if x0 is None else x0
     unit = np.maximum(1, np.abs(start))
     reach = np.where(integer, np.round(_INTEGER_REACH * unit) + 0.49, (_CORE + _TAIL) * unit)
-    has_tail = ~log & ~integer
+    reach[~integer & (not needs_box)] = np.inf
+    has_tail = ~log & ~integer & needs_box
     core_low = np.where(has_tail & np.isinf(low), start - _CORE * unit, -np.inf)
     core_high = np.where(has_tail & np.isinf(high), start + _CORE * unit, np.inf)
     log_low = np.where(np.isinf(bounds.lower) & ~integer, -_LOG_REACH, np.log(low) - np.log(start))

@@ -1,13 +1,14 @@
-"""Finite-difference gradients, with each variable's step set by its curvature and the noise."""
+"""Finite-difference gradients, with steps set by curvature and noise (Gill, Murray, Saunders and Wright)."""
 
 import numpy as np
 
 from lsgo.kernels.compiled import EPS, Floats
 from lsgo.numerics.steps import Steps
-from lsgo.solvers.part import Ask, Part
+from lsgo.solvers.subproblem import Ask, Subproblem
 
 _CLEARANCE = 300.0  # how far a step's second-order rise stands above round-off
 _SLOPE_CLEARANCE = 1e7  # and its first-order rise, where there is no other
+_DOUBTFUL = (-3.0, 1.5)  # logarithms of a curvature over the typical one
 
 
 class Differences:
@@ -18,7 +19,7 @@ class Differences:
         ends, rises: where each variable was last moved to, and what that added to f.
     """
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: Subproblem) -> None:
         self.part, self.width = part, part.box.width
         self.curvature = np.zeros(part.size)
         self.ends = self.rises = np.zeros(part.size)
@@ -72,3 +73,16 @@ class Differences:
             slopes, offsets = (np.where(side, each[0], each[1:]) for each in (slopes, offsets))
         gradient = slopes[0] - self.curvature * offsets[0] / 2
         return value, np.where(np.isfinite(gradient), gradient, 0.0)
+
+
+def inverse_scales(curvature: Floats) -> Floats:
+    """A diagonal inverse Hessian. Where f is not convex, curvatures are a poor guide to small differences."""
+    known = curvature != 0
+    if not known.any():
+        return np.full(curvature.size, np.nan)
+    logs = np.log(np.abs(curvature))
+    typical = np.median(logs[known])
+    offsets = np.where(known, logs - typical, (logs[known] - typical).min())
+    if (curvature < 0).any():
+        offsets -= np.clip(offsets, *_DOUBTFUL)
+    return np.exp(-typical - offsets)

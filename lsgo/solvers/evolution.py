@@ -15,13 +15,15 @@ from lsgo.kernels.stream import fill_nearly_normal, fill_normal, new_stream
 from lsgo.kernels.sums import sum_of_products
 from lsgo.kernels.vector_math import exp
 from lsgo.numerics.steps import Steps
-from lsgo.solvers.part import Ask, Part
+from lsgo.solvers.subproblem import Ask, Subproblem
 
 HUGE = 2500  # variables, beyond which drawing and storing the samples is most of a run's own time
 _LARGEST_FULL = 200
 _MARGIN = 0.05  # of each range: within it, a bound is approached along a parabola
 _DIAGONAL_PACE = 0.5
 _WIDEST_BOOSTED = 0.15  # σ. Beyond it, folding at the bounds would bias the mean
+_CLEAR = 0.4  # of the samples' deviation: the mean's least distance from a fold, under noise
+_HELD = 0.5  # likewise: a mean that stays this near is taken to be on the bound
 _SETTLING = 0.4  # generations per variable
 _LEAST_DEVIATION = 0.25  # of a whole number
 _DAMPING = 0.6  # of σ. The usual 1 is too slow for a budget of 100 evaluations a variable
@@ -65,7 +67,7 @@ class Evolution:
             rounding hides their differences, so that the search can go on below the noise.
     """
 
-    def __init__(self, part: Part, start: Floats, sigma: float, population: int) -> None:
+    def __init__(self, part: Subproblem, start: Floats, sigma: float, population: int) -> None:
         size, pairs = part.size, max(2, population // 2)
         self.part, self.sigma, self.boost, self.population = part, sigma, 1.0, 2 * pairs
         self.full = size <= _LARGEST_FULL and part.budget >= size**2 / 2
@@ -86,7 +88,13 @@ class Evolution:
     def centre(self) -> Floats:
         points = np.empty((1, self.part.size))
         _place(self._state, 0.0, self._state[SCALES : SCALES + 1], 1, points)
-        return points[0]
+        if self.boost == 1:
+            return points[0]
+        low, high = self._clear_of_folds(_HELD)
+        mean = self._state[MEAN]
+        return np.where(
+            mean < low, self.part.box.lower, np.where(mean > high, self.part.box.upper, points[0])
+        )
 
     @property
     def deviations(self) -> Floats:
@@ -112,12 +120,15 @@ class Evolution:
         for ranked in history:
             (fill_nearly_normal if size > HUGE else fill_normal)(self._stream, drawn)
             steps = normals @ factor if self.full else normals
+            if self.boost > 1:
+                self._keep_off_the_folds()
             _place(state, self.sigma * self.boost, steps, self._uses, points)
             values = yield Ask(points)
             order = values.argsort()
             ranked[:] = values[order]
+            pace = self._pace / self.boost  # ranks that are mostly noise would only make the scales drift
             self.sigma, shrink = _adapt(
-                order, self._weights, self._rates, normals, steps, self.sigma, self._pace, state, pulls
+                order, self._weights, self._rates, normals, steps, self.sigma, pace, state, pulls
             )
             if self.full:
                 steps[-1] = normals[-1] @ factor
@@ -127,6 +138,15 @@ class Evolution:
             if (integer := self.part.integer) is not None:
                 np.maximum(state[SCALES], least / self.sigma, out=state[SCALES], where=integer)
         return history
+
+    def _keep_off_the_folds(self) -> None:
+        """On a fold, mirrored samples are alike, so a variable that noise has carried there would stay."""
+        self._state[MEAN] = np.clip(self._state[MEAN], *self._clear_of_folds(_CLEAR))
+
+    def _clear_of_folds(self, deviations: float) -> tuple[Floats, Floats]:
+        box = self.part.box
+        inset = np.minimum(deviations * self.boost * self.deviations, box.width / 4) - _MARGIN * box.width
+        return box.lower + inset, box.upper - inset
 
     def _keep_clear_of_noise(self, ranked: Floats) -> None:
         noise, quarter = self.part.noise, ranked.size // 4

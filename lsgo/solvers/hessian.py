@@ -5,13 +5,13 @@ import numpy as np
 from lsgo.kernels.compiled import Floats, Ints, hot_kernel
 from lsgo.numerics.steps import Steps, stepwise
 from lsgo.problem.blocks import chunks, rows_that_fit
-from lsgo.solvers.part import Ask, Part
+from lsgo.solvers.subproblem import Ask, Subproblem
 
 _STEPS = 10.0 ** -np.arange(1.0, 7.6, 0.5)
 
 
 @stepwise
-def hessian_axes(part: Part, point: Floats, axes: Floats | None = None) -> Steps[Floats]:
+def hessian_axes(part: Subproblem, point: Floats, axes: Floats | None = None) -> Steps[Floats]:
     """Orthonormal rows, for d(d + 3)/2 evaluations near `point`, which must be a fifth of each range inside.
 
     Differences are taken along `axes` if given. The closer those are, the smaller the error of the new ones.
@@ -33,7 +33,7 @@ def hessian_axes(part: Part, point: Floats, axes: Floats | None = None) -> Steps
 
 
 def _pair_values(
-    part: Part, point: Floats, moves: Floats, first: Ints, second: Ints, along_coordinates: bool
+    part: Subproblem, point: Floats, moves: Floats, first: Ints, second: Ints, along_coordinates: bool
 ) -> Steps[Floats]:
     values = np.empty(first.size)
     if along_coordinates:  # two changed variables make a cheaper row than a whole point
@@ -60,7 +60,7 @@ def _add_pairs(
             out[row, i] = min(max(point[i] + (one[i] + other[i]), lower[i]), upper[i])
 
 
-def _best_step(part: Part, point: Floats, frame: Floats) -> Steps[float]:
+def _best_step(part: Subproblem, point: Floats, frame: Floats) -> Steps[float]:
     """The step at which second differences agree best with those of the next: long for a quadratic."""
     directions = frame[part.rng.permutation(part.size)[:4]] * part.box.width
     offsets = np.outer(_STEPS, [1.0, 2.0])[:, :, None, None] * directions

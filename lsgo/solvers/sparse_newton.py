@@ -1,6 +1,7 @@
-"""Newton's method on a part whose links are known. With E links, a Hessian costs d + E evaluations.
+"""Newton's method with a sparse finite-difference Hessian (Powell and Toint, 1979), from values alone.
 
-Between Hessians it takes quasi-Newton steps that start from the last one.
+With E links among d variables, a Hessian costs d + E evaluations. Between Hessians it takes L-BFGS steps that
+start from the last one.
 """
 
 from collections.abc import Callable
@@ -14,12 +15,13 @@ from scipy.sparse.linalg import splu
 from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.numerics.steps import Steps
 from lsgo.solvers.differences import Differences
-from lsgo.solvers.part import Ask, Part, Solver, Work
-from lsgo.solvers.quasi_newton import Descent, descend
+from lsgo.solvers.lbfgs import Descent, descend
+from lsgo.solvers.subproblem import Ask, Solver, Subproblem, Work
 
 _LARGEST_DENSE = 150
 _MOST_FILL = 4e7  # entries of a factor
 _LEAST_SHIFT = 1e-13
+_MOST_SHIFTS = 40  # each is four times the last, so only a matrix that is not finite needs more
 
 _Solve = Callable[[Floats], Floats]
 
@@ -53,14 +55,22 @@ class SparseHessian:
     def solve(self, vector: Floats, free: Flags) -> Floats:
         """The inverse times `vector`, over the free variables."""
         if self._free is None or not np.array_equal(free, self._free):
-            mixed, diagonal = self._mixed * free[self.links].all(axis=1), np.where(free, self._diagonal, 1.0)
-            shift = _LEAST_SHIFT
-            while (solve := _factorised(diagonal + shift, self.links, mixed)) is None:
-                shift = max(4 * shift, self.shift / 16, 1e-6)
-            if shift > _LEAST_SHIFT:  # a shift that only just suffices would give a wild step
-                solve = _factorised(diagonal + 2 * shift, self.links, mixed) or solve
-            self._solve, self._free, self.shift = solve, free, shift
+            self._solve = self._shifted_solver(free)
+            self._free = free
         return self._scales * self._solve(self._scales * vector * free)
+
+    def _shifted_solver(self, free: Flags) -> _Solve:
+        mixed = self._mixed * free[self.links].all(axis=1)
+        diagonal = np.where(free, self._diagonal, 1.0)
+        shift = _LEAST_SHIFT
+        for _ in range(_MOST_SHIFTS):
+            if solve := _factorised(diagonal + shift, self.links, mixed):
+                self.shift = shift
+                if shift > _LEAST_SHIFT:  # a shift that only just suffices would give a wild step
+                    return _factorised(diagonal + 2 * shift, self.links, mixed) or solve
+                return solve
+            shift = max(4 * shift, self.shift / 16, 1e-6)
+        return lambda vector: vector
 
 
 def _as_matrix(diagonal: Floats, links: Ints, mixed: Floats) -> csc_array:
@@ -86,7 +96,7 @@ def _factorised(diagonal: Floats, links: Ints, mixed: Floats) -> _Solve | None:
     return factors.solve if is_definite else None
 
 
-def _fits(part: Part) -> bool:
+def _fits(part: Subproblem) -> bool:
     """The links are known, and the envelope, which bounds the size of a factor, is not too large."""
     if part.links is None or part.size**2 / 2 <= _MOST_FILL:
         return part.links is not None
@@ -97,7 +107,7 @@ def _fits(part: Part) -> bool:
     return bool(reach.sum() <= _MOST_FILL)
 
 
-def _descend(part: Part) -> Work:
+def _descend(part: Subproblem) -> Work:
     assert part.links is not None
     return descend(Descent(part, SparseHessian(part.links)))
 

@@ -1,32 +1,59 @@
-"""Local search on whole numbers: steps of ±1, one variable at a time and then in pairs."""
+"""Local search on whole numbers: steps of ±1, one variable at a time, then in pairs, and then in chains.
+
+The chains are the variable-depth search of Kernighan and Lin (1970).
+"""
 
 import numpy as np
 
 from lsgo.kernels.compiled import Floats, Ints
 from lsgo.numerics.steps import Steps
-from lsgo.solvers.part import Ask, Part, Solver, Work
+from lsgo.solvers.subproblem import Ask, Report, Solver, Subproblem, Work
 
 _PAIRS_EACH = 4  # pair moves in a turn, per variable
+_DEPTH = 12  # of a chain
 
 
-def _unit_steps(part: Part) -> Work:
+def _unit_steps(part: Subproblem) -> Work:
     assert part.integer is not None
     whole = np.flatnonzero(part.integer)
+    stuck_turns = 0
     while True:
-        base, value = part.rounded(part.best), part.value
-        columns, positions = np.tile(whole, 2), np.concatenate([base[whole] + 1, base[whole] - 1])
-        inside = part.box.take(columns).clip(positions) == positions
-        columns, positions = columns[inside, None], positions[inside, None]
+        base = part.rounded(part.best)
+        value = part.value
+        columns, positions = _single_moves(part, base, whole)
         rises = (yield Ask(positions, columns, base)) - value
         if rises.min(initial=0.0) >= 0:
             pairs = _promising_pairs(part, columns[:, 0], rises)
-            columns, positions = columns[pairs, 0], positions[pairs, 0]
+            columns = columns[pairs, 0]
+            positions = positions[pairs, 0]
             rises = (yield Ask(positions, columns, base)) - value if pairs.size else rises[:0]
         yield from _take_together(base, columns, positions, rises)
-        yield None
+        stuck_turns = 0 if part.value < value - part.noise.tolerance(value) else stuck_turns + 1
+        if stuck_turns.bit_count() == 1:  # ever more seldom, since only ties make one chain unlike the last
+            yield from _chain(part, base, part.rng.permutation(whole))
+        yield Report()
 
 
-def _promising_pairs(part: Part, columns: Ints, rises: Floats) -> Ints:
+def _single_moves(part: Subproblem, base: Floats, movers: Ints) -> tuple[Ints, Floats]:
+    columns = np.tile(movers, 2)
+    positions = np.concatenate([base[movers] + 1, base[movers] - 1])
+    inside = part.box.take(columns).clip(positions) == positions
+    return columns[inside, None], positions[inside, None]
+
+
+def _chain(part: Subproblem, base: Floats, movers: Ints) -> Steps[None]:
+    """Make the best move even if it loses, then the best of another variable, and so on."""
+    point = base.copy()
+    for _ in range(_DEPTH):
+        columns, positions = _single_moves(part, point, movers)
+        if not columns.size:
+            return
+        best = np.argmin((yield Ask(positions, columns, point.copy())))
+        point[columns[best]] = positions[best]
+        movers = movers[movers != columns[best]]
+
+
+def _promising_pairs(part: Subproblem, columns: Ints, rises: Floats) -> Ints:
     """Pairs of single moves: of linked variables or neighbours in index, and of the cheapest."""
     count, rng = _PAIRS_EACH * part.size, part.rng
     moves = np.full((part.size, 2), -1)

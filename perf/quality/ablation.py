@@ -8,8 +8,8 @@ import argparse
 import numpy as np
 
 from lsgo import Evaluator
-from lsgo.auto.portfolio import SOLVERS
 from lsgo.kernels.compiled import Ints
+from lsgo.search.portfolio import SOLVERS
 from lsgo.study import Method, run_study
 
 BUDGET, SEEDS, TARGET = 1_000_000, 3, 1e-9

@@ -26,6 +26,7 @@ class Regression(NamedTuple):
     starts: Floats
     values: Floats
     errors: Floats
+    sum_of_squares: float
 
 
 def read(path: Path) -> Regression:
@@ -41,7 +42,8 @@ def read(path: Path) -> Regression:
         with np.errstate(all="ignore"):
             return eval(code, _FUNCTIONS | data | {f"b{k}": value for k, value in enumerate(b, 1)})
 
-    return Regression(residuals, table[:, :2].T, table[:, 2], table[:, 3])
+    certified = float(re.findall(r"Residual Sum of Squares:\s*(\S+)", text)[0])
+    return Regression(residuals, table[:, :2].T, table[:, 2], table[:, 3], certified)
 
 
 def digits(found: Floats, certified: Floats) -> float:
@@ -54,16 +56,28 @@ def digits(found: Floats, certified: Floats) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
     scores = []
+    reached = unearned = doubted = calls = 0
     print(f"{'':10}start  calls  digits of x  of the errors")
-    for path in sorted(parser.parse_args().folder.glob("*.dat")):
+    for path in sorted(arguments.folder.glob("*.dat")):
         problem = read(path)
         for number, start in enumerate(problem.starts, 1):
-            fit = lsgo.least_squares(problem.residuals, start, rng=0, progress=False)
+            fit = lsgo.least_squares(problem.residuals, start, rng=arguments.seed, progress=False)
             with warnings.catch_warnings(action="ignore"):
                 errors = lsgo.standard_errors(fit)
             scores.append((digits(fit.x, problem.values), digits(errors, problem.errors)))
             print(f"{path.stem:10}{number:5}{fit.nfev:7}{scores[-1][0]:13.1f}{scores[-1][1]:15.1f}")
+            has_reached = 2 * fit.cost <= problem.sum_of_squares * (1 + 1e-6) + 1e-24
+            calls += fit.nfev
+            reached += has_reached
+            unearned += fit.success and not has_reached
+            doubted += has_reached and not fit.success
+            if not (has_reached and fit.success):
+                print(f"  {2 * fit.cost / problem.sum_of_squares:.6g} times the certified sum. {fit.message}")
+    print(f"{reached} reach the certified sum of squares, in {calls} calls.")
+    print(f"{unearned} claim a success without it, and {doubted} doubt a right answer.")
     right = np.sum(np.array(scores) >= [4, 3], axis=0)
     print(f"Of {len(scores)} fits, {right[0]} have x to 4 digits, and {right[1]} the errors to 3.")
 

@@ -14,9 +14,9 @@ from lsgo.problem.blocks import as_points, share_indices
 from lsgo.problem.posing import as_variables
 from lsgo.solvers import sansde
 from lsgo.solvers.evolution import Evolution
-from lsgo.solvers.part import Part
+from lsgo.solvers.lbfgs import apply_inverse_hessian
 from lsgo.solvers.polynomial import fit_polynomial, polynomial_minimum
-from lsgo.solvers.quasi_newton import apply_inverse_hessian
+from lsgo.solvers.subproblem import Subproblem
 from tests.helpers import evaluator_for
 
 
@@ -82,7 +82,7 @@ def test_sansde_generation(benchmark, rng, size):
 @pytest.mark.parametrize("size", [50, 1000])
 def test_evolution_generations(benchmark, rng, size):
     evaluator = evaluator_for(np.sum, [(-5, 5)] * size)
-    part = Part(evaluator, evaluator.everything, rng)
+    part = Subproblem(evaluator, evaluator.everything, rng)
 
     def generations():
         return drive(

@@ -6,7 +6,7 @@ from numba import njit
 from scipy.optimize import LinearConstraint, rosen
 
 import lsgo
-from lsgo.auto.portfolio import SOLVERS
+from lsgo.search.portfolio import SOLVERS
 
 
 @njit

@@ -59,7 +59,7 @@ def test_a_large_shuffled_system_takes_few_calls():
 def test_memory_is_in_proportion_to_the_pattern():
     lsgo.least_squares(broyden, -np.ones(100), rng=1)  # compiling takes memory too
     tracemalloc.start()
-    lsgo.least_squares(broyden, -np.ones(10_000), rng=1)
+    lsgo.least_squares(broyden, -np.ones(10_000), rng=1, record=False)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 40e6
@@ -291,7 +291,7 @@ def test_all_variables_fixed():
         ({"fun": lambda x: np.ones(3 + (x[0] != 1))}, "length must not change"),
         ({"fun": lambda x: []}, "one or more real numbers"),
         ({"fun": lambda x: ["a", "b"]}, "one or more real numbers"),
-        ({"fun": lambda x: [x[0], np.nan]}, "not finite"),
+        ({"fun": lambda x: [x[0], np.nan]}, "residual 1, counted from 0, was NaN"),
         ({"fun": lambda x: np.nan}, "not finite"),
     ],
 )

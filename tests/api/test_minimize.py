@@ -144,7 +144,7 @@ def test_the_bar_shows_only_on_request_outside_a_terminal(capsys):
         ({"bounds": []}, "bounds has shape"),
         ({"bounds": [(0, 1), (0, 1, 2)]}, "bounds is not a table"),
         ({"method": "svg"}, "unknown method 'svg'.*auto, decc"),
-        ({"grouping": "best"}, "unknown grouping.*svg, dg"),
+        ({"grouping": "best"}, "unknown grouping.*svg, levels, dg"),
         ({"grouping": [[0, 1], [1, 2]]}, "variable 1 twice"),
         ({"grouping": [[0, 8]]}, "from 0 to 7"),
         ({"grouping": [0, 1]}, "list of index lists"),

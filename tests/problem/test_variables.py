@@ -10,6 +10,8 @@ from scipy.optimize import Bounds
 
 import lsgo
 from lsgo.problem.posing import as_variables
+from lsgo.search import default
+from lsgo.search.stopping import Patience
 from tests.helpers import BOX, PAIRS, Spy, assert_same_result, both_optimisers, groups_of, two_pairs
 
 NAMED = {"teeth": (2.5, 40), "rate": (1e-9, 1e3), "offset": (None, np.inf), "stages": (1, 10**6)}
@@ -202,14 +204,13 @@ def test_a_contradiction_is_refused_by_name(keywords, message):
     ("keywords", "gain"),
     [
         ({}, (None, None)),
-        ({"maxfev": 9}, None),
-        ({"target": 0}, None),
+        ({"maxfev": 900}, None),
+        ({"target": -1e9}, None),
         ({"maxtime": 9, "atol": 2}, (None, 2)),
     ],
 )
-def test_the_method_is_told_what_counts_as_gain(keywords, gain):
+def test_the_method_is_told_what_counts_as_gain(keywords, gain, monkeypatch):
     told = []
-    lsgo.minimize(
-        np.sum, BOX, method=lambda evaluator, *_: told.append(evaluator.gain), grouping=[], **keywords
-    )
+    monkeypatch.setattr(default, "Patience", lambda task: told.append(task.tolerance) or Patience(task))
+    lsgo.minimize(np.sum, BOX, **keywords, callback=lambda x: bool(told))
     assert told == [gain]

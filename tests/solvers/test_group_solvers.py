@@ -7,8 +7,8 @@ from lsgo.numerics.steps import drive
 from lsgo.solvers import axes, evolution
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.hessian import hessian_axes
-from lsgo.solvers.part import Part
-from lsgo.solvers.quasi_newton import apply_inverse_hessian
+from lsgo.solvers.lbfgs import apply_inverse_hessian
+from lsgo.solvers.subproblem import Subproblem
 from tests.helpers import evaluator_for
 
 RNG = np.random.default_rng(0)
@@ -19,7 +19,7 @@ HESSIAN = ROTATION.T @ np.diag([1.0, 2, 5, 10, 30, 100]) @ ROTATION
 def part_of(fun, bounds):
     evaluator = evaluator_for(fun, bounds)
     evaluator.value(evaluator.box.centre)
-    return Part(evaluator, evaluator.everything, np.random.default_rng(0))
+    return Subproblem(evaluator, evaluator.everything, np.random.default_rng(0))
 
 
 def solve(fun, bounds, solver, target):

@@ -4,8 +4,8 @@ import pytest
 import lsgo
 from lsgo.numerics.steps import drive
 from lsgo.solvers.differences import Differences
-from lsgo.solvers.part import Part
 from lsgo.solvers.sparse_newton import SparseHessian
+from lsgo.solvers.subproblem import Subproblem
 from tests.helpers import evaluator_for
 
 
@@ -14,7 +14,7 @@ def measured(matrix):
     size = len(matrix)
     evaluator = evaluator_for(lambda x: x @ matrix @ x / 2, [(-0.5, 0.5)] * size)
     value = evaluator.value(x := np.full(size, 0.1))
-    part = Part(evaluator, evaluator.everything, np.random.default_rng(0))
+    part = Subproblem(evaluator, evaluator.everything, np.random.default_rng(0))
     differences, hessian = Differences(part), SparseHessian(np.argwhere(np.triu(matrix, 1)))
     drive(differences.gradient(x, value, True, True), part.values)
     before = evaluator.nfev

@@ -139,7 +139,7 @@ class AskTell:
         if self._objective.output.is_scalar:
             return Piece(row, np.array([as_value(answer)]))
         parts = parts_at(self._objective._replace(fun=lambda x: answer), self._points([row])[0], None)
-        return with_sizes(joined(row, parts), sizes)
+        return with_sizes(joined(row, parts, self._objective.output), sizes)
 
     def _points(self, rows: list[int]) -> Floats:
         context, indices, block = self._candidates

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.evaluation.penalties import Penalties
 from lsgo.grouping.default.additive import find_components, is_tight
 from lsgo.grouping.default.links import find_links
 from lsgo.grouping.default.refine import are_levels_sharp, refine
@@ -33,7 +32,7 @@ class Structure(NamedTuple):
 
 def hybrid(evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
     """Find the additive components and their direct links, then split those whose optima do not interact."""
-    evaluator.penalties = evaluator.penalties or Penalties()
+    evaluator.screen_failure_values()
     return find_structure(evaluator, rng, math.inf).found
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.auto.portfolio import SOLVERS
+from lsgo.search.portfolio import FOR_VALUES as SOLVERS
 from perf.quality import ours
 from perf.quality.former.catalogue import KINDS
 from perf.quality.former.halves import BUDGETS, HALVES, RESULTS, SEEDS, build, names_in

@@ -1,0 +1,1 @@
+"""The default method: one loop, in which a bandit gives turns to solvers on subproblems."""

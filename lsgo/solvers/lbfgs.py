@@ -1,0 +1,231 @@
+"""Projected L-BFGS (Liu and Nocedal, 1989) on finite differences.
+
+It departs from the usual form in three ways, all because a gradient costs far more than a value. It keeps
+up to 1.5 pairs for each variable, not about ten. Its first matrix is the measured diagonal of the Hessian,
+while that fits the pairs better than the identity does. And its line search is nearly exact.
+"""
+
+import itertools
+import math
+from typing import Protocol
+
+import numpy as np
+
+from lsgo.kernels.compiled import Flags, Floats
+from lsgo.numerics.steps import Steps
+from lsgo.numerics.two_loop import apply_inverse_hessian, newest_first, oldest_first
+from lsgo.solvers.differences import Differences, inverse_scales
+from lsgo.solvers.line_search import Step, line_search
+from lsgo.solvers.subproblem import Observation, Report, Solver, Subproblem, Work
+
+ROUGH = 0.5  # a share of lines that were no parabola
+FLAT = 0.7  # the share of variables without effect, at which f is all plateaus and gradients are of no use
+_REFRESH = 30  # iterations between measurements of the curvature
+_EARLY_REFRESHES = (4, 10)  # on rough ground, where they tell kinks from ripples
+_PAIRS_EACH = 1.5  # variable. Older pairs mislead where the Hessian changes
+_FEWEST_PAIRS, _MOST_PAIRS = 8, 1500
+_MEMORY_FLOATS = 1e7  # for all the subproblems together
+# With a line search, a step that is too long costs less than one too short. A kink shortens the next one.
+_BOLDNESS = {False: 2.0, True: 6.0}
+_SHRINKING = 0.8  # among kinks, the least ratio of one starting Hessian's inverse to the last
+_FAILURES = 3  # in a row, that end a descent
+_MOST_ITERATIONS = 12  # in a turn
+_MOST_TURN_COST = 6000  # evaluations
+_FADING = 0.25  # of the promise, with each turn that does not get below the best point
+
+
+class Hessian(Protocol):
+    """What can stand in for the diagonal that the recursion starts from."""
+
+    period: int  # iterations between measurements
+
+    def measure(self, x: Floats, value: float, differences: Differences) -> Steps[None]: ...
+
+    def solve(self, vector: Floats, free: Flags) -> Floats: ...
+
+
+def descend(descent: "Descent") -> Work:
+    """Descend from the best point, wherever other solvers take it."""
+    part = descent.part
+    left_at = np.empty(0)
+    left_with = math.nan
+    fruitless = 0
+    for turn in itertools.count():
+        if part.is_whole:  # what the pairs have learnt is worth more than another solver's small gain
+            is_left_behind = not turn or descent.value - part.value > 2 * descent.pace
+        else:
+            is_shifted = not part.independent and left_with != part.value
+            is_left_behind = is_shifted or not np.array_equal(left_at, part.best)
+        if descent.stalled or is_left_behind:
+            descent.move_to_best()
+        before = part.value
+        gained = yield from descent.steps_of_turn(1 + turn // 3)  # short at first, to be judged soon
+        left_at = part.best
+        left_with = part.value
+        fruitless = 0 if part.value < before or descent.stalled else fruitless + 1
+        # After a step beyond a kink, it may take some turns to get below the best point again.
+        yield Report(gained * _FADING**fruitless if fruitless else None, descent.observation)
+
+
+class Descent:
+    """One run of the method. An iteration is two blocks: a gradient, and the trials of a line search."""
+
+    def __init__(self, part: Subproblem, hessian: Hessian | None = None) -> None:
+        self.part = part
+        self.differences = Differences(part)
+        self.hessian = hessian
+        affordable = _MEMORY_FLOATS / part.evaluator.everything.size
+        pairs = max(_FEWEST_PAIRS, int(min(_PAIRS_EACH * part.size, affordable, _MOST_PAIRS)))
+        self.steps, self.changes = np.empty((2, pairs, part.size))  # s and y
+        self.stored = 0
+        self.scaling = np.ones(part.size)
+        self.iterations = 0
+        self.is_kinked = False
+        self.size_of_start = 0.0  # of the last starting Hessian's inverse
+        self.evidence = 0.0  # that the measured diagonal is a better start than none
+        self.roughness = 0.0
+        self.flatness = 0.0
+        self.pace = 0.0
+        self.is_converging = False
+        self.move_to_best()
+
+    def move_to_best(self) -> None:
+        self.move_to(self.part.rounded(self.part.best), self.part.value)
+
+    def move_to(self, x: Floats, value: float) -> None:
+        self.x = x
+        self.value = value
+        self.failures = 0
+        self.age = math.inf  # of the curvature, in iterations
+        self.previous: tuple[Floats, Floats] | None = None  # a point and its gradient
+        self.fallback: tuple[Floats, float] | None = None  # the best trial, and the value that sends us back
+
+    @property
+    def stalled(self) -> bool:
+        return self.failures >= _FAILURES
+
+    @property
+    def observation(self) -> Observation:
+        return Observation(
+            value=self.value,
+            iterations=self.iterations,
+            pace=self.pace,
+            roughness=self.roughness,
+            concavity=np.count_nonzero(self.differences.curvature < 0) / self.part.size,
+            flatness=self.flatness,
+            is_converging=self.is_converging,
+            has_stalled=self.stalled,
+        )
+
+    def steps_of_turn(self, most: int = _MOST_ITERATIONS) -> Steps[float]:
+        """A few iterations, and what they gained. Other subproblems may have moved f since the last turn."""
+        affordable = int(min(_MOST_TURN_COST, self.part.budget / 30) / self.part.size)
+        left = min(max(affordable, 3), most, _MOST_ITERATIONS)
+        gained = 0.0
+        if not self.part.is_whole:
+            self.fallback = None
+        while (left > 0 or not gained) and not self.stalled:
+            gained += yield from self.iterate()
+            left -= 1
+        return gained
+
+    def iterate(self) -> Steps[float]:
+        hessian = self.hessian
+        part = self.part
+        central = self._needs_curvature()
+        long = central and hessian is not None and not self.failures
+        value, gradient = yield from self.differences.gradient(self.x, self.value, central, long)
+        if self.fallback and not value <= self.fallback[1]:
+            self.x = self.fallback[0]
+            self.fallback = None
+            return 0.0
+        is_first_look = not (self.iterations or self.flatness or part.landscape.is_flat)
+        if is_first_look and part.noise.is_round_off:
+            self.flatness = float(np.mean(self.differences.rises == 0))
+            if self.flatness > FLAT:
+                self.failures = _FAILURES
+                return 0.0
+        self.age = 0 if central else self.age + 1
+        self.iterations += 1
+        if central:
+            self.scaling = inverse_scales(self.differences.curvature)
+        self._remember(gradient)
+        if hessian and central and self.failures != 1:
+            yield from hessian.measure(self.x, value, self.differences)
+            self.stored = 0
+        direction = self._direction(gradient)
+        slope = float(gradient @ direction)
+        direction *= self.differences.width
+        step = Step(0.0, value, 0.0)
+        if direction.any() and math.isfinite(value):
+            step = yield from line_search(part, self.x, direction, value, slope, self.value)
+        return self._move(value, gradient, direction, step)
+
+    def _needs_curvature(self) -> bool:
+        is_curious = self.iterations in _EARLY_REFRESHES and self.roughness > ROUGH
+        is_stale = self.age >= (self.hessian.period if self.hessian else _REFRESH)
+        return is_curious or is_stale or self.failures > 0
+
+    def _move(self, value: float, gradient: Floats, direction: Floats, step: Step) -> float:
+        """Go to where the line search aims, and return its gain."""
+        part = self.part
+        origin = self.x
+        gain = value - step.value if step.length else 0.0
+        # The next gradient's block evaluates that point, which saves a round trip.
+        trial, self.x = part.rounded(part.box.clip(origin + np.outer((step.length, step.aim), direction)))
+        allowed = step.value + gain * (10.0 if step.is_kinked else 0.5)
+        self.value = step.value
+        self.fallback = (trial, allowed) if step.aim != step.length else None
+        self.previous = (origin, gradient) if gain > 0 else None
+        self.failures = 0 if gain > part.noise.tolerance(value) else self.failures + 1
+        self.is_kinked = step.is_kinked
+        is_rough = not (step.is_parabolic and step.is_convex)
+        self.roughness += (is_rough - self.roughness) / min(self.iterations, 6)
+        self.is_converging = gain < self.pace / 2.5
+        self.pace = max(gain, self.pace / 3)
+        return gain
+
+    def _remember(self, gradient: Floats) -> None:
+        if self.previous is not None:
+            row = self.stored % len(self.steps)
+            self.steps[row] = (self.x - self.previous[0]) / self.differences.width
+            self.changes[row] = gradient - self.previous[1]
+            self.stored += 1
+            # The better start makes a step and its change of the gradient more nearly parallel.
+            ss = self.steps[row] ** 2
+            yy = self.changes[row] ** 2
+            fit = np.log(ss.sum() / (ss @ (1 / self.scaling)) * yy.sum() / (yy @ self.scaling))
+            self.evidence = 0.8 * self.evidence + (fit if math.isfinite(fit) else 0.0)
+        if self.failures == 2:
+            self.stored = 0
+
+    def _direction(self, gradient: Floats) -> Floats:
+        """In fractions of each range, and no longer than one."""
+        box = self.part.box
+        pairs = self.steps, self.changes, self.stored
+        held = ((self.x <= box.lower) & (gradient > 0)) | ((self.x >= box.upper) & (gradient < 0))
+        if self.part.integer is not None and self.failures:  # rounding may have spoilt the step
+            held |= self.part.integer
+        free = np.where(held, 0.0, 1.0)
+        scratch = np.empty((2, len(self.steps)))
+        direction = -gradient * free
+        if self.hessian and self.failures < 2:
+            newest_first(*pairs, free, scratch, direction)
+            direction = self.hessian.solve(direction, ~held)
+            oldest_first(*pairs, free, scratch, direction)
+        else:
+            is_trusted = self.failures < 2 and (self.evidence >= 0 or not self.stored)
+            scaling = self.scaling if is_trusted else np.full(held.size, np.nan)
+            # Across a kink the gradient jumps however short the step, so the pairs would shrink that to 0.
+            typical = np.exp(np.log(scaling).mean()) if math.isfinite(scaling[0]) else 1.0
+            is_among_kinks = self.is_kinked and self.roughness > ROUGH
+            least = _SHRINKING * self.size_of_start / typical if is_among_kinks else 0.0
+            factor = apply_inverse_hessian(
+                *pairs, scaling, free, scratch, direction, _BOLDNESS[self.is_kinked], least
+            )
+            self.size_of_start = factor * typical if self.stored else 0.0
+        longest = np.abs(direction).max()
+        return direction / max(longest, 1.0) if math.isfinite(longest) else np.zeros(held.size)
+
+
+LBFGS = Solver(lambda part: descend(Descent(part)), is_local=True)

@@ -1,0 +1,45 @@
+"""Tells a minimum from a plateau, where the model has saturated and variables have lost their effect."""
+
+import numpy as np
+from scipy import sparse
+
+from lsgo.evaluation.vectors import Point, change, point_at
+from lsgo.kernels.compiled import Flags, Floats
+from lsgo.numerics.output_noise import tolerance
+from lsgo.solvers.residuals.model import Fit, column_norms
+from lsgo.sparsity.pattern import Sparse
+
+_FAINT = 1e-5  # of a part's residuals: what a move by a variable's whole scale would change
+_CLEAR = 1e-2  # likewise, and what its real move back to the start must change
+_RUNAWAY = 1e3  # times its scale at the start
+_MOST_DENSE = 1e6  # entries of a Jacobian
+
+
+def on_plateau(fit: Fit, point: Point, jacobian: Sparse) -> Flags:
+    """The variables that have next to no effect at `point`, but a clear one on the way back to the start."""
+    pattern = fit.pattern
+    sizes = np.sqrt(pattern.over_terms(point.terms**2))
+    effects = _own_effects(fit, point, jacobian)
+    is_inside = (fit.bounds.lower < point.x) & (point.x < fit.bounds.upper)
+    is_faint = (effects < _FAINT * sizes[pattern.variable_parts]) & is_inside & (point.x != fit.first.x)
+    if not is_faint.any():
+        return is_faint
+    back = point_at(fit.evaluator, np.where(is_faint, fit.first.x, point.x))
+    changes = np.abs(change(back.terms, point.terms))
+    changes = np.where(changes > 2 * tolerance(point.terms, fit.scatter), changes, 0.0)
+    return is_faint & (np.sqrt(pattern.over_terms(changes**2)) > _CLEAR * sizes)[pattern.variable_parts]
+
+
+def _own_effects(fit: Fit, point: Point, jacobian: Sparse) -> Floats:
+    """Of a move by each variable's scale. If one has run far away, as along a valley that leads to infinity,
+    only what the others cannot make up for counts.
+    """
+    scaled = sparse.csc_array(jacobian @ sparse.diags_array(fit.scale(point.x)))
+    effects = column_norms(scaled)
+    runaways = np.flatnonzero(np.abs(point.x) > _RUNAWAY * np.maximum(np.abs(fit.first.x), 1))
+    if runaways.size and runaways.size * np.prod(scaled.shape) <= _MOST_DENSE:
+        dense = scaled.toarray()
+        for k in runaways:
+            others = np.delete(dense, k, axis=1)
+            effects[k] = np.linalg.norm(dense[:, k] - others @ np.linalg.lstsq(others, dense[:, k])[0])
+    return effects

@@ -1,0 +1,105 @@
+"""What a user of SciPy would write works, or the error says what to write."""
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import lsgo
+
+BOX = [(-4, 4)] * 3
+
+
+def sphere(x):
+    return np.sum((x - 1) ** 2)
+
+
+def test_a_callback_with_an_optional_convergence_gets_the_point():
+    seen = []
+    lsgo.minimize(
+        sphere, BOX, maxfev=99, callback=lambda xk, convergence=None: seen.append((xk * 1, convergence))
+    )
+    assert all(x.shape == (3,) and 0 < share <= 1 for x, share in seen)
+
+
+def test_a_callback_of_x_gets_the_point_which_still_has_the_results_fields():
+    seen = []
+    lsgo.least_squares(
+        lambda x: x - 1, np.zeros(3), callback=lambda x: seen.append((x @ x, x[0], x.fun, x["nfev"]))
+    )
+    assert seen[-1][:3] == pytest.approx((3, 1, 0))
+
+
+def test_a_loss_may_weigh_each_residual():
+    weights = np.array([1.0, 1, 8])
+    fit = lsgo.least_squares(
+        lambda x: x - [0, 1, 2], [0], loss=lambda z: np.array([weights * z, weights, 0 * z]), rng=0
+    )
+    assert fit.x == pytest.approx(1.7)
+
+
+def test_an_array_as_args_is_unpacked_if_the_function_needs_that():
+    data = np.array([2.0, 3.0])
+    for fun in (lambda x, a, b: x - [a, b], lambda x, both: x - both):
+        assert lsgo.least_squares(fun, [0, 0], args=data).x == pytest.approx(data)
+
+
+@pytest.mark.parametrize(
+    "empty",
+    [
+        LinearConstraint(np.empty((0, 3)), ub=np.empty(0)),
+        NonlinearConstraint(lambda x: x[:0], 0, 1),
+        {"type": "ineq", "fun": lambda x: []},
+    ],
+)
+def test_a_constraint_may_have_no_rows(empty):
+    result = lsgo.minimize(sphere, BOX, constraints=empty, maxfev=300, rng=0)
+    assert result.success
+    assert result.fun < 1e-10
+
+
+def test_pandas_missing_value_is_a_failed_point():
+    missing = pytest.importorskip("pandas").NA
+    result = lsgo.minimize(lambda x: missing if x[0] < 0 else sphere(x), BOX, maxfev=500, rng=0)
+    assert result.nfail > 0
+    assert result.fun < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [("max_nfev", "maxfev"), ("x_scale", "log="), ("gtol", "ftol"), ("verbose", "progress")],
+)
+def test_scipys_other_keywords_get_advice(name, advice):
+    with pytest.raises(TypeError, match=f"{name}.*{advice}"):
+        lsgo.least_squares(lambda x: x, [1], **{name: 1})
+
+
+def test_kwargs_status_and_njev():
+    fit = lsgo.least_squares(lambda x, *, centre: x**3 - centre, [1], kwargs={"centre": 8})
+    assert (fit.x, fit.status) == (pytest.approx(2), 2)
+    assert fit.njev > 0
+    assert lsgo.least_squares(lambda x: x**3 - 8, [1], maxfev=4).status == 0
+
+
+@pytest.mark.parametrize("form", ["series", "dicts", "pairs", "frame"])
+def test_a_fits_bounds_are_matched_by_name(form):
+    pandas = pytest.importorskip("pandas")
+    lower, upper = {"b": 5, "a": -1}, {"b": 9, "a": 0}
+    bounds = {
+        "series": (pandas.Series(lower), pandas.Series(upper)),
+        "dicts": (lower, upper),
+        "pairs": {"b": (5, 9), "a": (-1, 0)},
+        "frame": pandas.DataFrame({"lower": lower, "upper": upper}),
+    }[form]
+    fit = lsgo.least_squares(lambda x: x - 1, {"a": -0.5, "b": 6}, bounds)
+    assert fit.x == pytest.approx([0, 5])
+
+
+def test_bounds_on_an_unknown_name_are_refused():
+    with pytest.raises(ValueError, match="bounds names 'B'"):
+        lsgo.least_squares(lambda x: x, {"b": 1}, ({"B": 0}, np.inf))
+
+
+@pytest.mark.parametrize("fun", [lambda x: x[0] > 0, lambda x: x > 0, lambda x: [bool(x[0] > 0)]])
+def test_an_inequality_that_returns_a_bool_is_refused(fun):
+    with pytest.raises(TypeError, match="True or False"):
+        lsgo.minimize(sphere, BOX, constraints={"type": "ineq", "fun": fun}, catch=Exception)
