@@ -22,6 +22,7 @@ from lsgo.evaluation.failures import add_note, as_catch
 from lsgo.evaluation.known_input import read_known
 from lsgo.evaluation.memory import Memory
 from lsgo.evaluation.parallel.ask_tell import AskTell
+from lsgo.evaluation.parallel.idle import IdleWatch
 from lsgo.evaluation.parallel.workers import open_backend
 from lsgo.evaluation.progress import progress_bar, wants_bar
 from lsgo.evaluation.recorder import Recorder, as_record_choice
@@ -95,6 +96,7 @@ class Run:
             fun = fun.for_variables(variables.lower.size, variables.names, integer)
         args = as_arguments(args, fun)
         self._batch_size = 1 if batch_size is None else as_count("batch_size", batch_size)
+        self._idle_watch = IdleWatch(lambda: batch_size is None and self.search is not None)
         self.search: Search | None = None
         self._objective, self._rule = Objective(fun, args, bool(vectorized), output, as_catch(catch)), rule
         self._call_timeout = math.inf if call_timeout is None else as_real("call_timeout", call_timeout)
@@ -146,7 +148,7 @@ class Run:
             deadline = min(deadline, FAR_OFF)
         with ExitStack() as stack:
             backend = stack.enter_context(
-                open_backend(self._objective, self._workers, deadline, self._call_timeout)
+                open_backend(self._objective, self._workers, deadline, self._call_timeout, self._idle_watch)
             )
             variables = self.variables
             if variables.is_changed:

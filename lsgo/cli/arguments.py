@@ -117,6 +117,7 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--feasibility-tol", type=float, default=1e-6, help="by how much a constraint may be violated (1e-6)"
     )
+    run.add_argument("--batch-size", type=int, metavar="COUNT", help="points that can be evaluated at once")
     run.add_argument("--target", type=float, help="stop at this value")
     run.add_argument("--tol", type=float, help="stop once nothing gains this share of the value")
     run.add_argument("--atol", type=float, help="stop once nothing gains this much")

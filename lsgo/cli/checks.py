@@ -10,7 +10,15 @@ from lsgo.evaluation.checkpoint.snapshot import is_checkpoint
 from lsgo.problem import as_count, as_real
 from lsgo.study import plots
 
-_LEAST_COUNTS = {"-n": 1, "-m": 1, "--seed": 0, "--instance": 0, "--seeds": 1, "--maxfev": 1}
+_LEAST_COUNTS = {
+    "-n": 1,
+    "-m": 1,
+    "--seed": 0,
+    "--instance": 0,
+    "--seeds": 1,
+    "--maxfev": 1,
+    "--batch-size": 1,
+}
 _WRITTEN = ("checkpoint", "save", "plot", "evaluations", "report")
 
 
@@ -18,12 +26,10 @@ def check(arguments: Namespace) -> None:
     """Also makes the paths of outputs absolute, since the user's code may change the working folder."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     for flag, least in _LEAST_COUNTS.items():
-        if flag.lstrip("-") in given:
-            as_count(flag, given[flag.lstrip("-")], least)
+        if (name := flag.lstrip("-").replace("-", "_")) in given:
+            as_count(flag, given[name], least)
     for name in given.keys() & {"maxtime", "tol", "atol", "feasibility_tol"}:
         as_real(f"--{name.replace('_', '-')}", given[name], 0)
-    if given.get("residuals") and (unused := given.keys() & {"constraints", "tol", "atol"}):
-        raise ValueError(f"--residuals takes no --{min(unused)}: return their squares, and use --terms")
     if not given.get("call_timeout", 1) > 0:
         raise ValueError(f"--call-timeout must be a number of seconds above 0, not {given['call_timeout']}")
     if "target" in given:

@@ -9,27 +9,22 @@ from scipy.optimize import OptimizeResult
 from lsgo.api.least_squares import least_squares
 from lsgo.problem.tables.variables import VariableTable
 
-_POSING = ("bounds", "x0", "integrality", "log", "terms")
+_POSING = ("bounds", "x0", "terms")
 
 
 def fit(
-    function: Any, variables: VariableTable, arguments: Namespace, shared: dict[str, Any]
+    function: Any, variables: VariableTable, arguments: Namespace, keywords: dict[str, Any]
 ) -> OptimizeResult:
     """Without a start, the fit begins at the centre of the box."""
-    if np.any(variables.integer) or np.any(variables.log):
-        raise ValueError(
-            "--residuals takes no integer or log variables: return their squares, and use --terms"
-        )
     lower, upper = np.transpose(variables.bounds)
     if variables.start is None and not np.isfinite(variables.bounds).all():
         raise ValueError("--residuals needs a start where a bound is missing: give --x0")
-    start = lower / 2 + upper / 2 if variables.start is None else variables.start
+    start = variables.middle if variables.start is None else variables.start
     return least_squares(
         function,
         dict(zip(variables.names, start, strict=True)) if variables.names else start,
         (lower, upper),
         loss=arguments.loss or "linear",
         f_scale=1.0 if arguments.f_scale is None else arguments.f_scale,
-        target=arguments.target,
-        **{name: value for name, value in shared.items() if name not in _POSING},
+        **{name: value for name, value in keywords.items() if name not in _POSING},
     )

@@ -33,12 +33,11 @@ def run(arguments: Namespace) -> int:
             function, variables = pose(arguments)
             names = variables.names
             began = time.perf_counter()
-            shared = _shared_keywords(arguments, function, variables)
-            shared |= {name: getattr(arguments, name) for name in ("known", "record")}
+            keywords = _shared_keywords(arguments, function, variables) | _search_keywords(arguments)
             if arguments.residuals:
-                result = fit(function, variables, arguments, shared)
+                result = fit(function, variables, arguments, keywords)
             else:
-                result = minimize(function, **stages, **shared, **_search_keywords(arguments))
+                result = minimize(function, **stages, **keywords, grouping_options=dict(arguments.set))
     except BaseException as error:
         if rescued := getattr(error, "lsgo_result", None):
             with suppress(BrokenPipeError, *_lost_terminal(error)):
@@ -55,11 +54,9 @@ def _lost_terminal(error: BaseException) -> tuple[type[OSError], ...]:
 
 
 def _search_keywords(arguments: Namespace) -> dict[str, Any]:
-    keywords = {name: getattr(arguments, name) for name in ("target", "tol", "atol", "feasibility_tol")}
-    return keywords | {
-        "grouping_options": dict(arguments.set),
-        "constraints": load_constraints(arguments.constraints or []),
-    }
+    flags = ("target", "tol", "atol", "feasibility_tol", "known", "record", "batch_size")
+    keywords = {name: getattr(arguments, name) for name in flags}
+    return keywords | {"constraints": load_constraints(arguments.constraints or [])}
 
 
 def _users_prints(arguments: Namespace) -> AbstractContextManager[None]:

@@ -84,6 +84,7 @@ def test_a_run_starts_at_the_best_known_point():
         ("--x0 old.csv --evaluations old.csv", "would overwrite the file of --x0"),
         ("--report no/run.html", "a folder that exists"),
         ("--evaluations runs.csv --no-record", "keeps nothing"),
+        ("--batch-size 0", "--batch-size must"),
         ("--absolute-sigma", "add --residuals"),
     ],
 )
@@ -102,6 +103,12 @@ def test_a_fit_has_standard_errors(flags, error, capsys):
     shown = capsys.readouterr().out
     assert f"+/- {error:.3g}" in shown and "+/- inf" in shown
     assert f">{error:.3g}<" in Path("fit.html").read_text()
+
+
+def test_a_batch_size_belongs_to_the_run(capsys):
+    assert run("bowl", "--maxfev 40 --batch-size 16 --checkpoint run.ckpt") == 0
+    assert run("bowl", "--maxfev 80 --batch-size 32 --checkpoint run.ckpt") == 2
+    assert "--batch-size" in capsys.readouterr().err
 
 
 def test_a_checkpoint_gets_a_report(capsys):

@@ -42,6 +42,15 @@ def test_a_program_is_fitted_by_name(tmp_path, capsys):
     assert {name: float(value) for name, value in shown.items()} == pytest.approx({"level": 6, "rate": 1})
 
 
+def test_a_fit_takes_whole_numbers_log_scales_and_constraints(tmp_path, capsys):
+    rows = "a,-3,4,int,linear\nb,-3,4,float,linear\nc,0.01,100,float,log\n"
+    (tmp_path / "bounds.csv").write_text(f"name,lower,upper,type,scale\n{rows}")
+    (tmp_path / "limits.py").write_text("floor = {'type': 'ineq', 'fun': lambda x: x[1] + 1}")
+    flags = ["--bounds", "bounds.csv", "--residuals", "--constraints", "limits.py:floor", "--json"]
+    assert main(["run", "vector_model.py:residuals", *flags, "--maxfev", "1000"]) == 0
+    assert json.loads(capsys.readouterr().out)["x"] == pytest.approx([1, -1, 1], abs=1e-4)
+
+
 def test_terms_are_summed(capsys):
     assert main(["run", "vector_model.py:squares", *BOX, "--terms", "--target", "1e-10", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["x"] == pytest.approx([1, -2, 1], abs=1e-4)

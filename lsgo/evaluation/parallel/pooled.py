@@ -10,6 +10,7 @@ import numpy as np
 
 from lsgo.evaluation import interrupts
 from lsgo.evaluation.backends import Backend
+from lsgo.evaluation.parallel.idle import IdleWatch
 from lsgo.evaluation.parallel.tasks import Reply
 from lsgo.kernels.compiled import Floats, Ints
 from lsgo.problem.blocks import take_rows
@@ -119,7 +120,7 @@ class _Dispatch:
             self._pool.withdraw([task for task, rows in self.running.items() if rows.start >= row])
 
 
-def pooled(pool: Pool, deadline: float) -> Backend:
+def pooled(pool: Pool, deadline: float, watch: IdleWatch | None = None) -> Backend:
     timing = _Timing()
 
     def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Piece]:
@@ -137,5 +138,7 @@ def pooled(pool: Pool, deadline: float) -> Backend:
         interrupts.hear()
         if dispatch.failure is not None:
             raise dispatch.failure
+        if watch and dispatch.has_answers:
+            watch.see(len(block), pool.width(), timing.row_seconds)
 
     return answer

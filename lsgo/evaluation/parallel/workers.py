@@ -12,6 +12,7 @@ from lsgo.evaluation.command.command import Command
 from lsgo.evaluation.failures import CallTimeout
 from lsgo.evaluation.parallel.ask_tell import AskTell
 from lsgo.evaluation.parallel.executors import dask_pool, executor_pool, multiprocessing_pool
+from lsgo.evaluation.parallel.idle import IdleWatch
 from lsgo.evaluation.parallel.mapped import mapped
 from lsgo.evaluation.parallel.pooled import pooled
 from lsgo.evaluation.parallel.process_tree import leave_with_parent, thread_limits
@@ -36,7 +37,11 @@ def worker_count(workers: Any) -> int:
 
 @contextmanager
 def open_backend(
-    objective: Objective, workers: Any, deadline: float, call_timeout: float = math.inf
+    objective: Objective,
+    workers: Any,
+    deadline: float,
+    call_timeout: float = math.inf,
+    watch: IdleWatch | None = None,
 ) -> Iterator[Backend]:
     if isinstance(workers, AskTell):
         yield workers.backend(objective, deadline)
@@ -65,18 +70,19 @@ def open_backend(
         if hasattr(objective.fun, "end_calls"):
             stack.callback(objective.fun.end_calls)
         if hasattr(workers, "scheduler_info"):
-            yield pooled(stack.enter_context(dask_pool(objective, workers)), deadline)
+            yield pooled(stack.enter_context(dask_pool(objective, workers)), deadline, watch)
         elif hasattr(workers, "submit"):
-            yield pooled(executor_pool(objective, workers), deadline)
+            is_counted = hasattr(workers, "_max_workers")
+            yield pooled(executor_pool(objective, workers), deadline, watch if is_counted else None)
         elif hasattr(workers, "apply_async") and hasattr(workers, "imap"):
-            yield pooled(stack.enter_context(multiprocessing_pool(objective, workers)), deadline)
+            yield pooled(stack.enter_context(multiprocessing_pool(objective, workers)), deadline, watch)
         elif is_foreign:
             yield mapped(getattr(workers, "map", workers), objective, deadline)
         elif (count := worker_count(workers)) == 1 and call_timeout == math.inf:
             yield local_backend(objective, deadline)
         else:
             pool = stack.enter_context(closing(ProcessPool(objective, count, call_timeout)))
-            backend = pooled(pool, deadline)  # which starts its processes when it is first called
+            backend = pooled(pool, deadline, watch)  # which starts its processes when it is first called
             if not pool.survives_losses and (copies := private_copies(objective, count)):
                 backend = stack.enter_context(threaded(copies, deadline, backend))
             yield backend

@@ -29,6 +29,12 @@ class VariableTable(NamedTuple):
     integer: Any = None
     log: Any = None
 
+    @property
+    def middle(self) -> Floats:
+        lower, upper = np.transpose(self.bounds)
+        integer, log = (np.asarray(flags, bool) for flags in (self.integer, self.log))
+        return _middle(lower, upper, integer, log)
+
 
 def read_bounds(path: PathLike) -> Floats:
     """Shape (n, 2), from a file with a row for each variable."""
