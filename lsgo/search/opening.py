@@ -1,4 +1,4 @@
-"""The first structure of a single value: no groups yet, as a descent gains while they would only cost."""
+"""The first structures of a single value. They have no groups, which only cost while a descent gains."""
 
 import math
 from collections.abc import Sequence
@@ -14,20 +14,25 @@ from lsgo.search.groups import Groups
 from lsgo.search.portfolio import arms_on
 from lsgo.search.single_value import SingleValue
 from lsgo.search.structure import Outcome, Plan, Structure, Task
+from lsgo.solvers.block_descent import BLOCK_DESCENT
 from lsgo.solvers.subproblem import Progress, Subproblem
 
 _MOST_TURNS = 12
 _BLURRED = 1e-4  # a noise level of this much of |f| would spoil the tests for links
+_SAMPLES = 16  # of the box, at most
+_SAMPLES_BESIDE_A_START = 3
+# Evaluations per variable.
+_FIRST_CALLS = 10  # by which L-BFGS has as a rule caught up with the blocks
+_FIRST_CALLS_IF_NOISY = 20
+_HEAD_START = 1  # of the leading solver
+_EXPLORATION = 0.08
 
 
 def open_single_value(task: Task, given: Decomposition | None = None) -> Structure:
     """`given` is the user's decomposition."""
-    evaluator = task.evaluator
-    _find_start(evaluator, task.rng)
-    opening = Opening(task, given)
-    if opening.is_drowned:
-        return Averaging(task, opening.tracker, evaluator.x0)
-    return opening if opening.arms else opening.grouped()
+    _find_start(task.evaluator, task.rng)
+    first = FirstCalls(task, given)
+    return first if first.arms else first.successor()
 
 
 def _find_start(evaluator: Evaluator, rng: np.random.Generator) -> None:
@@ -36,17 +41,51 @@ def _find_start(evaluator: Evaluator, rng: np.random.Generator) -> None:
     penalties = evaluator.screen_failure_values()
     if evaluator.nfev:
         penalties.screen(np.array([evaluator.best_value]), evaluator.best_value)
-    count = min(16, 1 + box.free.size // 4, rows_that_fit(box.lower.size))
+    most = _SAMPLES_BESIDE_A_START if evaluator.nfev else _SAMPLES
+    count = min(most, 1 + box.free.size // 4, rows_that_fit(box.lower.size))
     evaluator.points(np.vstack([box.near_centre(rng), box.sample(rng, count)]))
     while not (math.isfinite(evaluator.best_value) and penalties.has_seen_others):
         finite_point(evaluator, rng)
 
 
-class Opening(SingleValue):
-    """An easy problem is solved for less than its grouping would cost. Its gains shrink quickly."""
+class FirstCalls(SingleValue):
+    """Among many variables, the solvers that step before a whole gradient is paid for."""
 
     def __init__(self, task: Task, given: Decomposition | None) -> None:
         super().__init__(task)
+        self._given = given
+        self._began = task.evaluator.nfev
+        whole = self._whole = Subproblem(task.evaluator, task.evaluator.box.free, task.rng)
+        if BLOCK_DESCENT.is_affordable(whole):
+            self.arms = list(arms_on(whole, "first", task.solvers))
+        if self.is_random:  # which one leads depends on the size of the noise, so both are tried at once
+            self.arms = [
+                arm._replace(rate=math.inf) for arm in self.arms[::-1][: 1 if self.is_drowned else 2]
+            ]
+
+    def plan(self) -> Plan:
+        return Plan(self.arms, _HEAD_START * self._whole.size, _EXPLORATION)
+
+    def revised(self, outcomes: Sequence[Outcome]) -> Structure | None:
+        calls = _FIRST_CALLS_IF_NOISY if self.is_random else _FIRST_CALLS
+        is_over = self.evaluator.nfev - self._began >= calls * self._whole.size
+        has_stalled = outcomes[0].report.is_finished and not self.is_random
+        return self.successor() if is_over or has_stalled else None
+
+    def successor(self) -> Structure:
+        evaluator = self.evaluator
+        if self.is_drowned:
+            return Averaging(self.task, self.tracker, evaluator.best_x if self.arms else evaluator.x0)
+        opening = Opening(self, self._given)
+        return opening if opening.arms else opening.grouped()
+
+
+class Opening(SingleValue):
+    """An easy problem is solved for less than its grouping would cost. Its gains shrink quickly."""
+
+    def __init__(self, before: FirstCalls, given: Decomposition | None) -> None:
+        task = before.task
+        super().__init__(task, before)
         self._given = given
         self._whole = Subproblem(task.evaluator, task.evaluator.box.free, task.rng)
         self._is_blurred = self.noise_level > _BLURRED * abs(self._whole.value)

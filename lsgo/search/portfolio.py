@@ -14,6 +14,7 @@ from lsgo.problem.blocks import chunks
 from lsgo.problem.decomposition import Decomposition
 from lsgo.search.pieces import cut_group
 from lsgo.search.structure import Arm, Task
+from lsgo.solvers.block_descent import BLOCK_DESCENT
 from lsgo.solvers.cma_es import CMAES
 from lsgo.solvers.constrained.descents import SQP
 from lsgo.solvers.constrained.exchange import EXCHANGE
@@ -24,12 +25,16 @@ from lsgo.solvers.lbfgs import LBFGS
 from lsgo.solvers.principal_axes import AXES
 from lsgo.solvers.residuals.levenberg_marquardt import LEVENBERG_MARQUARDT
 from lsgo.solvers.residuals.multistart import MULTISTART
+from lsgo.solvers.residuals.subspace import SUBSPACE
 from lsgo.solvers.sparse_newton import SPARSE_NEWTON
+from lsgo.solvers.spsa import SPSA
 from lsgo.solvers.subproblem import Landscape, Progress, Solver, Subproblem
 from lsgo.solvers.sweep import WAVE
 from lsgo.solvers.unit_steps import UNIT_STEPS
 
 FOR_VALUES: dict[str, Solver] = {
+    "blocks": BLOCK_DESCENT,
+    "spsa": SPSA,
     "sparse": SPARSE_NEWTON,
     "lbfgs": LBFGS,
     "cmaes": CMAES,
@@ -38,7 +43,7 @@ FOR_VALUES: dict[str, Solver] = {
     "polish": POLISH,
     "steps": UNIT_STEPS,
 }
-FOR_RESIDUALS: dict[str, Solver] = {"lm": LEVENBERG_MARQUARDT, "multistart": MULTISTART}
+FOR_RESIDUALS: dict[str, Solver] = {"subspace": SUBSPACE, "lm": LEVENBERG_MARQUARDT, "multistart": MULTISTART}
 FOR_CONSTRAINTS: dict[str, Solver] = {
     "sqp": SQP,
     "tables": SEPARABLE_PROGRAMMING,
@@ -50,6 +55,7 @@ _OTHER_NAMES = {"newton": "lbfgs"}
 
 # Claims on the shared evaluations, per variable, by the kind of subproblem.
 _CLAIMS = {
+    "first": {"blocks": 1.0, "spsa": 1.0},
     "separable": {"scan": 2.0, "polish": 0.2, "steps": 0.2},
     "rugged separable": {"scan": 2.0, "polish": 0.2, "steps": 0.2},
     "smooth": {"sparse": 0.3, "lbfgs": 0.3, "cmaes": 2.0, "axes": 0.5, "scan": 0.5, "steps": 0.5},
@@ -59,6 +65,7 @@ _CLAIMS = {
 }
 # Of each list, the first solver that fits is tried at once.
 _TRIED_AT_ONCE = {
+    "first": [["blocks", "spsa"]],
     "separable": [["scan"], ["polish"]],
     "rugged separable": [["scan"]],
     "smooth": [["sparse", "lbfgs"], ["steps"]],
@@ -140,7 +147,10 @@ def build_arms(
 
 
 def arms_on(part: Subproblem, kind: str, solvers: Collection[str]) -> Iterator[Arm]:
-    """`kind` is "separable", "group", "piece" or "whole". The first two are judged by `part.rugged`."""
+    """`kind` is "separable", "group", "piece", "whole", or "first" for the whole before it is grouped.
+
+    The first two are judged by `part.rugged`.
+    """
     if kind == "group":
         kind = "rugged" if part.rugged else "smooth"
     elif kind == "separable" and part.rugged:
@@ -171,7 +181,7 @@ def _claims(part: Subproblem, kind: str, solvers: Collection[str]) -> dict[str, 
     claims = {name: claim for name, claim in _CLAIMS[kind].items() if name in fitting}
     is_all_whole = part.integer is not None and part.integer.all()
     is_served = any(name != "steps" or is_all_whole for name in claims)
-    if not is_served and kind not in ("piece", "whole"):
+    if not is_served and kind not in ("piece", "whole", "first"):
         # Any of the user's choice must do. Where its links are unknown, "sparse" is plain L-BFGS.
         others = [name for name in fitting if name != "steps"] or ["lbfgs"]
         claims |= dict.fromkeys(others, 1.0)

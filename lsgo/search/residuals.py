@@ -16,6 +16,7 @@ from lsgo.search.portfolio import FOR_VALUES, SOLVERS, arms_on
 from lsgo.search.structure import Arm, Jacobians, Outcome, Plan, Structure, Task
 from lsgo.solvers.residuals import levenberg_marquardt
 from lsgo.solvers.residuals.model import Fit, Tolerances
+from lsgo.solvers.residuals.subspace import FEWEST_CALLS, SUBSPACE, has_known_rows
 from lsgo.solvers.subproblem import Subproblem
 from lsgo.sparsity.finite import finite_point
 from lsgo.sparsity.jacobian import shifted
@@ -23,6 +24,8 @@ from lsgo.sparsity.pattern import Sparse
 from lsgo.sparsity.probing import random_steps
 
 _REACHES = [1e-3, 1e-2, 0.1, 0.3, 1, 1, *[4] * 14]  # of the rounds that look for finite residuals
+_CHEAP_JACOBIAN = 0.3  # calls for each variable
+_CHEAP_SEARCH = 100  # calls, for the pattern
 _BEFORE_SEARCH = levenberg_marquardt.Limits(for_stragglers=15)
 
 
@@ -79,14 +82,37 @@ class Residuals(Structure):
         fit = self.fit = Fit(evaluator, start, fitting.loss, fitting.tolerances, task.rng, task.report)
         if known is not None:
             fit.tracker.learn(known * (evaluator.box.width > 0))
-        fit.listen(start)
-        if known is None:
-            fit.find_pattern(start)
+        fit.measure_noise(start, is_frugal=fit.size >= FEWEST_CALLS)
+        self._needs_pattern = known is None
+        self._has_weighed = False
+        self._first_calls: Arm | None = None
+        if "subspace" in task.solvers and SUBSPACE.fits(fit):
+            self._first_calls = Arm("subspace", SUBSPACE, "fit", fit, SUBSPACE.work(fit), rate=math.inf)
+        if not (self._first_calls and has_known_rows(fit)):
+            self._weigh_a_jacobian()
+
+    def _weigh_a_jacobian(self) -> None:
+        """If a cheap search shows that colours make it cheap, there is no need to step before it is whole."""
+        fit = self.fit
+        self._has_weighed = True
+        cheap = max(FEWEST_CALLS, _CHEAP_JACOBIAN * fit.size)
+        self._find_pattern(max(_CHEAP_SEARCH, cheap) if self._first_calls else math.inf)
+        if fit.calls_per_jacobian < cheap or fit.size < FEWEST_CALLS:
+            self._first_calls = None
+        if not self._first_calls:
+            self._find_pattern(math.inf)
+
+    def _find_pattern(self, most_calls: float) -> None:
+        fit = self.fit
+        if self._needs_pattern:
+            self._needs_pattern = not fit.find_pattern(levenberg_marquardt.start_of(fit), most_calls)
 
     def plan(self) -> Plan:
         fit = self.fit
         if self._is_solved:
             return Plan([])
+        if self._first_calls:
+            return Plan([self._first_calls])
         limits = _BEFORE_SEARCH if self._is_global else levenberg_marquardt.ENDLESS
         arms = [
             Arm("lm", SOLVERS["lm"], "fit", fit, levenberg_marquardt.minimise(fit, limits), rate=math.inf)
@@ -134,6 +160,13 @@ class Residuals(Structure):
     def revised(self, outcomes: Sequence[Outcome]) -> Structure | None:
         """The minimum that the fit has settled on is the result, where the least cost is a tie or luck."""
         fit = self.fit
+        if self._first_calls:
+            if not self._has_weighed:
+                self._weigh_a_jacobian()
+            elif outcomes[0].report.is_finished:
+                self._first_calls = None
+                self._find_pattern(math.inf)
+            return None if self._first_calls else self
         if fit.settled is None:
             return None
         point = fit.settled[0]

@@ -4,6 +4,7 @@ import numpy as np
 
 from lsgo.kernels.compiled import EPS, Floats
 from lsgo.numerics.steps import Steps
+from lsgo.problem import Box
 from lsgo.solvers.subproblem import Ask, Subproblem
 
 _CLEARANCE = 300.0  # how far a step's second-order rise stands above round-off
@@ -51,20 +52,16 @@ class Differences:
         steps = self._steps(x, expected, long)
         if part.integer is not None:
             steps = np.where(part.integer, np.maximum(np.rint(steps), 1.0), steps)
-        steps = np.where(x + steps <= box.upper, steps, -steps)
-        ends = x + steps[None]
-        if central:
-            ends = np.array([x + steps, np.where(box.clip(x - steps) == x - steps, x - steps, x + 2 * steps)])
-        ends = box.clip(ends)
+        ends = both_sides(box, x, steps)[: 1 + central]
         values = yield Ask(np.concatenate([x[:1], *ends])[:, None], self._columns[: 1 + ends.size], x)
         value, offsets = float(values[0]), (ends - x) / self.width
         rises = values[1:].reshape(-1, size) - value
         self.ends, self.rises, slopes = ends[0], rises[0], rises / offsets
         if central:
             tolerance = part.noise.tolerance(value)
-            curvature = 2 * (slopes[0] - slopes[1]) / (offsets[0] - offsets[1])
+            curvature = parabolas(offsets, rises)[1]
             hidden = tolerance / offsets[0] ** 2
-            self.curvature = np.where(np.isfinite(curvature) & (np.abs(curvature) > hidden), curvature, 0.0)
+            self.curvature = np.where(np.abs(curvature) > hidden, curvature, 0.0)
             # A straight stretch may end in a kink, so its step grows only until the slope is exact enough.
             enough = 2 * _CLEARANCE * (slopes[0] / _SLOPE_CLEARANCE) ** 2 / tolerance
             self._strength = np.where(self.curvature, np.abs(self.curvature), np.fmax(hidden, enough))
@@ -73,6 +70,23 @@ class Differences:
             slopes, offsets = (np.where(side, each[0], each[1:]) for each in (slopes, offsets))
         gradient = slopes[0] - self.curvature * offsets[0] / 2
         return value, np.where(np.isfinite(gradient), gradient, 0.0)
+
+
+def both_sides(box: Box, x: Floats, steps: Floats) -> Floats:
+    """Two positions for each variable, the forward one first. Beside a bound, both lie on its inner side."""
+    steps = np.where(x + steps <= box.upper, steps, -steps)
+    return box.clip(
+        np.array([x + steps, np.where(box.clip(x - steps) == x - steps, x - steps, x + 2 * steps)])
+    )
+
+
+def parabolas(offsets: Floats, rises: Floats) -> tuple[Floats, Floats]:
+    """Each variable's slope and curvature, from two moves. Where one failed, the other gives the slope."""
+    slopes = rises / offsets
+    curvature = 2 * (slopes[0] - slopes[1]) / (offsets[0] - offsets[1])
+    curvature = np.where(np.isfinite(curvature), curvature, 0.0)
+    gradient = np.where(np.isfinite(slopes[0]), slopes[0] - curvature * offsets[0] / 2, slopes[1])
+    return np.where(np.isfinite(gradient), gradient, 0.0), curvature
 
 
 def inverse_scales(curvature: Floats) -> Floats:

@@ -1,11 +1,13 @@
 """A projected line search that tries several step lengths as one block, and interpolates a parabola.
 
 It is nearly exact where Wolfe's conditions would settle for less, since a value costs far less than a
-gradient. At a kink it steps to the far side, as the weak Wolfe search of Lewis and Overton (2013) does.
+gradient. At a kink it steps to the far side, as the weak Wolfe search of Lewis and Overton (2013) does. Where
+the direction was cheap, `backtrack` makes one trial at a time instead.
 """
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +28,10 @@ _FAR = 2.0  # times the best trial: a step that crosses a kink
 _FARTHEST = 4.0
 _PROGRESS = 0.15  # of a search's gain: the least by which it must beat the last one's best
 _OVERSHOOT = 0.4  # the share of its gain that a step gives up to get beyond a kink
+_NEAR_VERTEX = 0.25  # of a length: a parabola promises under a tenth more there
+_MOST_BACKTRACKS = 5
+_MOST_BESIDE = 21
+_BACKTRACK_RATIOS = (1 / 30, 10.0)
 
 
 class Step(NamedTuple):
@@ -68,6 +74,42 @@ def line_search(
         else:
             return _interpolated(lengths, values, best, slope, record)
     return Step(lengths[best], values[best], lengths[best])
+
+
+def backtrack(
+    part: Subproblem, ask: Callable[[Floats], Ask], value: float, slope: float, length: float
+) -> Steps[Step]:
+    """Each trial is the vertex of the parabola through the last (Nocedal and Wright, 2006, section 3.5).
+
+    `ask` gives the request for some lengths. Idle workers try other lengths beside each trial.
+    """
+    factors = np.ones(1) if part.batch_size < _FEW_TRIAL_STEPS.size else _beside(part.batch_size)
+    best = Step(0.0, value, 0.0)
+    for _ in range(_MOST_BACKTRACKS):
+        values = yield ask(length * factors)
+        lowest = values.argmin() if factors.size > 1 else 0
+        lowest = lowest if values[lowest] < value else 0
+        length *= factors[lowest]
+        found = float(values[lowest])
+        if best.length and not found < best.value:
+            break
+        bend = (found - value) / length - slope
+        ratio = min(max(-slope / (2 * bend), _BACKTRACK_RATIOS[0]), _BACKTRACK_RATIOS[1]) if bend > 0 else 4.0
+        if found < value:
+            is_near = abs(ratio - 1) < _NEAR_VERTEX or 0 < lowest < factors.size - 1
+            best = Step(length, found, length * ratio if is_near else length)
+            if is_near:
+                break
+        elif -slope * length < part.noise.tolerance(value):
+            break
+        length *= ratio
+    return best
+
+
+def _beside(batch_size: int) -> Floats:
+    """Factors about 1, the closer together the more there are."""
+    half = (min(batch_size, _MOST_BESIDE) - 1) // 2
+    return (1 + 2 / math.sqrt(half)) ** np.arange(-half, half + 1.0)
 
 
 def _trial_steps(batch_size: int, is_frugal: bool) -> Floats:

@@ -70,12 +70,13 @@ def _telling_steps(evaluator: Evaluator, base: Point, steps: Floats, scatter: Fl
     return steps
 
 
-def suspects(evaluator: Evaluator, probe: Probe, watched: Flags, rng: np.random.Generator) -> Sparse:
-    """What the watched terms may read, or None if that could be nearly anything."""
+def suspects(
+    evaluator: Evaluator, probe: Probe, watched: Flags, rng: np.random.Generator, most_tests: float = np.inf
+) -> Sparse:
+    """What the watched terms may read, or None if that could be nearly anything, or would cost too much."""
     base, moved, least, is_noisy = probe
-    return screen(
-        evaluator, base, moved, least, np.flatnonzero(watched), _QUIET_TESTS_IN_NOISE if is_noisy else 1, rng
-    )
+    quiet_tests = _QUIET_TESTS_IN_NOISE if is_noisy else 1
+    return screen(evaluator, base, moved, least, np.flatnonzero(watched), quiet_tests, rng, most_tests)
 
 
 def confirmed(evaluator: Evaluator, probe: Probe, candidates: Sparse) -> Sparse:

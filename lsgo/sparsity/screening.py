@@ -15,6 +15,7 @@ from lsgo.sparsity.pattern import Sparse
 
 FEWEST_SCREENED = 20
 _LEAST_YIELD = 0.5  # suspects that a test must clear in the worst term. One that stays costs a call or two
+_FEWEST_FOR_FORESIGHT = 16  # tests
 _SAMPLED_TERMS = 64
 
 
@@ -26,6 +27,7 @@ def screen(
     watched: Ints,
     quiet_tests: int,
     rng: np.random.Generator,
+    most_tests: float = np.inf,
 ) -> Sparse:
     """The variables that each watched term may read, or None if it is as cheap to try them one by one.
 
@@ -33,6 +35,7 @@ def screen(
         moved: where each variable goes when it is in a test.
         least: the changes in the terms that mean nothing.
         quiet_tests: how many quiet tests clear a variable. Under noise, two moves may cancel.
+        most_tests: it gives up, with None, once it foresees more than these.
     """
     movable = moved != base.x
     size = int(movable.sum())
@@ -46,6 +49,8 @@ def screen(
         share = _best_share(shares, quiet, worst, suspects, size)
         if share is None:
             break
+        if shares.size >= _FEWEST_FOR_FORESIGHT and np.e / share * np.log(size * share) > most_tests:
+            return None
         tests.append(members := movable & (rng.random((batch, base.x.size)) < share))
         vectors = each_vector(evaluator, base, batch, lambda rows: np.where(tests[-1][rows], moved, base.x))
         outcomes = np.array([(np.abs(change(terms, base.terms)) <= least)[watched] for terms in vectors])

@@ -62,18 +62,24 @@ class PatternTracker:
     def report(self) -> None:
         self._report(self.pattern._replace(reads=self.seen).decomposition(nfev=self.calls))
 
-    def find(self, at: Point, reach: Floats, scatter: Floats) -> None:
-        """Where screening does not pay, the first Jacobian shows the pattern for nothing."""
+    def find(self, at: Point, reach: Floats, scatter: Floats, most_calls: float = np.inf) -> bool:
+        """Where screening does not pay, the first Jacobian shows the pattern for nothing, unless it is noisy.
+
+        Returns False if the pattern is still to be found, since that would take more than `most_calls`.
+        """
         evaluator = self._evaluator
         began = evaluator.nfev
         with evaluator.during("grouping"):
             probe = probe_near(evaluator, at, reach, scatter, self._rng)
-            found = suspects(evaluator, probe, np.ones(at.terms.size, bool), self._rng)
-            if found is not None or probe.is_noisy:
+            found = suspects(evaluator, probe, np.ones(at.terms.size, bool), self._rng, most_calls)
+            tries_each = found is None and probe.is_noisy
+            is_put_off = tries_each and evaluator.free_count > most_calls
+            if found is not None or (tries_each and not is_put_off):
                 found = confirmed(evaluator, probe, found)
         self.calls += evaluator.nfev - began
         if found is not None:
             self.learn(found)
+        return not is_put_off
 
     def survey(self, scatter: Floats) -> None:
         """Look for dependences all over the box."""

@@ -59,7 +59,7 @@ class Differences:
         self._scatter = self._sizes = self._heard_at = self.noise = np.empty(0)
         self._last: tuple[Point, Sparse, Floats] | None = None  # a base, its Jacobian, and the steps
 
-    def listen(self, at: Visit) -> None:
+    def measure_noise(self, at: Visit) -> None:
         """Measure the noise."""
         space = self._space
         if self._inside:

@@ -103,7 +103,7 @@ class Descent:
         return len(last_gains) == 5 and lag > 1e-5 * abs(value) and sum(last_gains) < 0.03 * lag
 
     def _start_afresh(self) -> None:
-        self._differences.listen(self.here)
+        self._differences.measure_noise(self.here)
         self._measure(with_curvature=True)
         self._model = Model(self._diagonal())
         if self._second.shape[0] > 1 and (found := self._solve(self._gradient, self._levels)):
@@ -128,7 +128,7 @@ class Descent:
             self._start_afresh()
         else:
             self._is_careful = True
-            self._differences.listen(self.here)
+            self._differences.measure_noise(self.here)
             self._measure(with_curvature=True)
             self._gains.clear()
 
@@ -154,7 +154,7 @@ class Descent:
     def _learn(self, before: Visit) -> None:
         gradient, jacobian = self._gradient, self._jacobian
         if self._differences.is_stale(self.here.row):
-            self._differences.listen(self.here)
+            self._differences.measure_noise(self.here)
         self._is_diagonal &= self._iterations < _DIAGONAL_ITERATIONS
         is_due = self._iterations % (40 if self._model.is_dense else 10) == 0
         if self._iterations % _REPAIR_PERIOD == 1:

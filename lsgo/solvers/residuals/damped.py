@@ -8,7 +8,7 @@ import scipy.linalg
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
-from lsgo.kernels.compiled import EPS, Floats
+from lsgo.kernels.compiled import EPS, Floats, Ints
 from lsgo.sparsity.pattern import Pattern, Sparse
 
 Solve = Callable[[Floats], Floats]
@@ -20,18 +20,42 @@ _BOOSTS = 1e3 ** np.arange(8)  # of the damping
 
 def bounded_step(matrix: Sparse, gradient: Floats, radii: Floats, pattern: Pattern) -> Floats:
     """The p that minimises gradient·p + |matrix·p|²/2, with each part's length at most its radius."""
-    parts, damping = pattern.variable_parts, np.zeros(pattern.part_count)
     diagonal = (matrix * matrix).sum(axis=0)
+    is_large = np.bincount(pattern.variable_parts).max() > _LARGEST_DIRECT
+    factorise = _normal_equations(matrix, diagonal, is_large)
+    return _within_radii(factorise, diagonal, gradient, radii, pattern.variable_parts)
+
+
+def dense_step(matrix: Floats, residuals: Floats, radius: float) -> Floats:
+    """The shortest p that minimises |residuals + matrix·p|, with its length at most the radius."""
+    rows, size = matrix.shape
+    if rows < size:  # it lies in the span of the rows
+        basis, triangle = np.linalg.qr(matrix.T)
+        return basis @ dense_step(triangle.T, residuals, radius)
+    square = matrix.T @ matrix
+    return _within_radii(
+        lambda damping: _dense_solver(square + np.diag(damping)),
+        np.full(size, np.trace(square)),
+        residuals @ matrix,
+        np.array([radius]),
+        np.zeros(size, np.int64),
+    )
+
+
+def _within_radii(
+    factorise: Callable[[Floats], Solve], diagonal: Floats, gradient: Floats, radii: Floats, parts: Ints
+) -> Floats:
+    """Raises each part's damping until its step is short enough. `diagonal` sets the least damping."""
+    damping = np.zeros(radii.size)
     least = np.where(diagonal > 0, 8 * EPS * diagonal + 1e-100, 1.0)
-    factorise = _normal_equations(matrix, diagonal, np.bincount(parts).max() > _LARGEST_DIRECT)
     for _ in range(10):
         solve = factorise(np.maximum(damping[parts], least))
         step = -solve(gradient)
-        lengths = np.sqrt(pattern.over_variables(step * step))
+        lengths = np.sqrt(np.bincount(parts, step * step, radii.size))
         if not (too_long := lengths > 1.1 * radii).any():
             break
         # Newton's method on 1/length, which is nearly linear in the damping (Hebden; Moré).
-        slopes = np.abs(pattern.over_variables(step * solve(step)))
+        slopes = np.abs(np.bincount(parts, step * solve(step), radii.size))
         damping += np.where(too_long, np.nan_to_num(lengths**2 / slopes * (lengths / radii - 1)), 0)
     return np.nan_to_num(step * np.fmin(1, radii / lengths)[parts], posinf=0.0, neginf=0.0)
 

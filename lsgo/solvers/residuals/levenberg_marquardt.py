@@ -23,6 +23,7 @@ _GROSS_ERROR = 0.3  # a smaller one in the Jacobian only slows the descent, and 
 _FIRST_RADIUS = 0.3  # of each variable's scale
 _CAUTIOUS_RADII = (0.03, 0.1, 0.01)  # of the descents that follow one that ended on a plateau
 _STEPS_IN_NOISE = 3
+_CLEAR_OF_LUCK = 0.5  # of the first cost, under noise
 _ROUND_OFF = 1e-14
 # Ratios of the gain to what the model promised.
 _POOR = 0.25
@@ -44,11 +45,11 @@ ENDLESS = Limits()
 
 def minimise(fit: Fit, limits: Limits = ENDLESS) -> Work:
     """Descend from the best point, and again whenever another solver or a probe finds a better basin."""
-    point = best_point(fit.evaluator)
-    point = fit.first if fit.cost(fit.first) <= fit.cost(point) or fit.scatter.any() else point
-    point = yield from settle(fit, point, limits)
+    if fit.has_doubtful_scales:
+        fit.measure_noise(start_of(fit))
+    point = yield from settle(fit, start_of(fit), limits)
     while (before := fit.scatter.mean()) > 0:  # noise that is relative shrinks with the residuals
-        fit.listen(point)
+        fit.measure_noise(point)
         if not fit.scatter.mean() < before / 4:
             break
         point = yield from settle(fit, point, limits)
@@ -66,6 +67,13 @@ def minimise(fit: Fit, limits: Limits = ENDLESS) -> Work:
             yield from settle(fit, best_point(fit.evaluator), limits)
         fit.tracker.report()
         yield Report(is_finished=True)
+
+
+def start_of(fit: Fit) -> Point:
+    """The user's start, unless a clearly better point has been seen."""
+    best = best_point(fit.evaluator)
+    is_better = fit.cost(best) < fit.cost(fit.first) * (_CLEAR_OF_LUCK if fit.scatter.any() else 1)
+    return best if is_better else fit.first
 
 
 def _leave_plateau(fit: Fit, limits: Limits) -> Generator[Report, None, None]:

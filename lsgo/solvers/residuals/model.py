@@ -23,6 +23,8 @@ _REACH = 0.15  # of a variable's scale: the move that shows who reads it, and th
 _BEND = 20.0  # deviations of the noise that a central difference may bend by
 _SLIGHT_BEND = 1e-5  # of a difference's slope. Any more is noise, or a scale that is far too long
 _LONGER_STEPS = (1e-6, 1e-4, 1e-2, _REACH)  # of the scale, for a variable that seems to have no effect
+_SHARES_OF_ALL = (1e-7, 0.05)
+_UNEXPLAINED = 30  # times the noise: a bend that it cannot account for
 _QUANTA = 30  # in the step of a variable that the objective rounds
 
 
@@ -77,6 +79,7 @@ class Fit(Subproblem):
         self.jacobian_x: Floats | None = None
         self._is_current = False
         self.jacobians = 0
+        self.has_doubtful_scales = False
         self.settled: tuple[Point, Sparse] | None = None
         self.plateau = np.zeros(size, bool)
 
@@ -87,6 +90,12 @@ class Fit(Subproblem):
     @property
     def calls_per_jacobian(self) -> int:
         return self.tracker.calls_per_jacobian * (2 if self.scatter.any() else 1)
+
+    @property
+    def difference_share(self) -> float:
+        """Of each variable's scale: the longest move of a difference in which all of them move."""
+        coarseness = np.linalg.norm(self.scatter) / (np.linalg.norm(self.first.terms) or 1.0)
+        return float(np.clip(np.sqrt(coarseness), *_SHARES_OF_ALL))
 
     def scale(self, x: Floats) -> Floats:
         """A length on which each variable matters. It is 0 for a fixed one."""
@@ -102,8 +111,12 @@ class Fit(Subproblem):
     def cost(self, point: Point) -> float:
         return float(self.loss.costs(point.terms).sum())
 
-    def listen(self, at: Point) -> None:
-        """Measure the noise. Differences that bend without any show that a scale is too long."""
+    def measure_noise(self, at: Point, is_frugal: bool = False) -> None:
+        """Measure the noise. Differences that bend without any show that a scale is too long.
+
+        To find which one takes two Jacobians. If it `is_frugal`, it takes the bend for noise meanwhile.
+        """
+        self.has_doubtful_scales = False
         evaluator = self.evaluator
         self._is_current = False
         self.scatter = np.zeros(at.terms.size)
@@ -112,7 +125,11 @@ class Fit(Subproblem):
             if bend.share <= _SLIGHT_BEND:
                 return
             scatter = measure_scatter(evaluator, at, self.scale(at.x), self.rng)
-            if bend.size <= 30 * np.linalg.norm(scatter) or not self._shorten_scales(at, bend.size):
+            is_noise = bend.size <= _UNEXPLAINED * np.linalg.norm(scatter)
+            self.has_doubtful_scales = is_frugal and not is_noise
+            if self.has_doubtful_scales:
+                scatter = np.maximum(scatter, bend.size / np.sqrt(scatter.size))
+            if is_noise or is_frugal or not self._shorten_scales(at, bend.size):
                 break
         is_more_than_round_off = (scatter > 100 * EPS * np.abs(at.terms).max()).any()
         if bend.share > SOUND_BEND and (is_more_than_round_off or bend.size):
@@ -122,7 +139,7 @@ class Fit(Subproblem):
             if (np.abs(change(doubled.terms, at.terms)) <= 1e-6 * np.abs(at.terms) + 5 * self.scatter).all():
                 self._typical[tiny] = self._unit[tiny]
                 self._wide_steps = 0.01 * self.scale(at.x)
-                self.listen(at)
+                self.measure_noise(at, is_frugal)
 
     def _shorten_scales(self, at: Point, bend: float) -> bool:
         """As for a peak far from 0, whose centre matters on the scale of its width, not of its own size."""
@@ -140,9 +157,11 @@ class Fit(Subproblem):
         """A start that is tiny may be the variable's true size, or may only stand for zero."""
         return (self.scale(x) < 1e-2 * self._unit) & np.isinf(self._longest_scale)
 
-    def find_pattern(self, at: Point) -> None:
-        if self.evaluator.free_count >= FEWEST_SCREENED or self.scatter.any():
-            self.tracker.find(at, _REACH * self.scale(at.x), self.scatter)
+    def find_pattern(self, at: Point, most_calls: float = np.inf) -> bool:
+        """Returns False if it gave up, since that would take more than about so many calls."""
+        if self.evaluator.free_count < FEWEST_SCREENED and not self.scatter.any():
+            return True
+        return self.tracker.find(at, _REACH * self.scale(at.x), self.scatter, most_calls)
 
     def mend(self, at: Point, watched: Flags, elsewhere: Floats | None = None) -> bool:
         """Search again for what these residuals read."""
