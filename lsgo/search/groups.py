@@ -16,6 +16,7 @@ from lsgo.search.structure import Outcome, Plan, Structure
 from lsgo.solvers.subproblem import Landscape
 
 _HEAD_START = 30  # evaluations per variable: a budget this small has none to spare for exploring
+_SMOOTH_START = 0.05  # of the budget: where nothing looks rugged, descents are left to finish first
 # Shares of the budget that is left, for grouping. Among kinks, links would be worth little.
 _SHARE = 0.12
 _SHARE_IF_ROUGH = 0.06
@@ -60,7 +61,8 @@ class Groups(SingleValue):
             self.task, self.found, self.sparse, self.tracker.noise, self.arms, self._is_blurred
         )
         self._is_rugged = any(arm.part.is_known_rugged for arm in self.arms)
-        return Plan(self.arms, head_start=max(0, _HEAD_START * evaluator.free_count - evaluator.nfev))
+        head_start = max(_HEAD_START * evaluator.free_count, 0 if self._is_rugged else _SMOOTH_START * evaluator.maxfev)
+        return Plan(self.arms, head_start=max(0, head_start - evaluator.nfev))
 
     @property
     def is_rugged(self) -> bool:

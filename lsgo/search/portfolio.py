@@ -1,5 +1,6 @@
 """The solvers by name, and which of them work on each subproblem that a decomposition gives."""
 
+import inspect
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -21,7 +22,7 @@ from lsgo.solvers.constrained.exchange import EXCHANGE
 from lsgo.solvers.constrained.hopping import CONSTRAINED_HOPPING
 from lsgo.solvers.constrained.separable_programming import SEPARABLE_PROGRAMMING
 from lsgo.solvers.coordinate_search import POLISH, SCAN
-from lsgo.solvers.lbfgs import LBFGS
+from lsgo.solvers.dense_newton import LBFGS_THEN_NEWTON
 from lsgo.solvers.principal_axes import AXES
 from lsgo.solvers.residuals.levenberg_marquardt import LEVENBERG_MARQUARDT
 from lsgo.solvers.residuals.multistart import MULTISTART
@@ -36,7 +37,7 @@ FOR_VALUES: dict[str, Solver] = {
     "blocks": BLOCK_DESCENT,
     "spsa": SPSA,
     "sparse": SPARSE_NEWTON,
-    "lbfgs": LBFGS,
+    "lbfgs": LBFGS_THEN_NEWTON,
     "cmaes": CMAES,
     "axes": AXES,
     "scan": SCAN,
@@ -142,7 +143,10 @@ def build_arms(
             # Newton's method on the whole serves all the small groups with one line search.
             is_covered |= kind == "whole" and arm.rate > 0 and part.links is not None
             rate = 0.0 if is_small and is_covered else arm.rate
-            arms.append(arm._replace(work=working.get(arm.name, arm.work), rate=rate))
+            work = working.get(arm.name, arm.work)
+            has_been_tried = inspect.getgeneratorstate(work) != inspect.GEN_CREATED
+            rate = 0.0 if has_been_tried and not arm.solver.is_local else rate
+            arms.append(arm._replace(work=work, rate=rate))
     return arms
 
 
@@ -210,9 +214,10 @@ def _parts(found: Decomposition, free: Ints) -> Iterator[tuple[str, Ints]]:
     groups = [group for group in groups if group.size]
     if separable.size or len(groups) > 1:  # in case the grouping is wrong
         yield "whole", free
-    for wave in chunks(separable.size, WAVE):
-        yield "separable", separable[wave]
     for group in groups:
         yield "group", group
         if len(pieces := cut_group(group, found.links)) > 1:
             yield from (("piece", piece) for piece in pieces)
+    # These come last. A heavy group, while it is unsolved, would hide their minima in round-off.
+    for wave in chunks(separable.size, WAVE):
+        yield "separable", separable[wave]

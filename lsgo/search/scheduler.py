@@ -142,6 +142,10 @@ def _neighbours(arms: Sequence[Arm]) -> list[Ints]:
     near = {part: set(own) for part, own in on_part.items()}
     for part in {arm.part for arm in arms if arm.kind == "piece"} & near.keys():
         near[part].update(*(on_variable[variable] for variable in part.variables.tolist()))
+    # A gain on the whole shows that some part has more to give, and its own solver does that for less.
+    on_parts = {k for k, arm in enumerate(arms) if arm.solver.is_local and arm.part.independent}
+    for part in {arm.part for arm in arms if arm.kind == "whole" and arm.part.links is None} & near.keys():
+        near[part] |= on_parts
 
     def woken_by(k: int, part: Subproblem) -> set[int]:
         # Local solvers of one part leave each other asleep: each would spoil what the other has learnt.

@@ -97,7 +97,9 @@ def _scan(part: Subproblem) -> Work:
         search = functools.partial(_basin_search, part, samples, nearby)
         for columns in _waves(part, 2 * samples + 12):
             swept = yield from sweep(part, columns, search)
-            yield Report(None if swept.has_jumped else 0.0, is_contradicted=swept.is_contradicted)
+            # Where each line has one minimum, the short search leaves nothing for a longer one to find.
+            may_gain_again = swept.has_jumped and samples > 0
+            yield Report(None if may_gain_again else 0.0, is_contradicted=swept.is_contradicted)
 
 
 def _polish(part: Subproblem) -> Work:

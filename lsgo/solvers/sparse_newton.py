@@ -37,10 +37,7 @@ class SparseHessian:
     def measure(self, x: Floats, value: float, differences: Differences) -> Steps[None]:
         """Complete the central differences that were just taken at `x`, with one value for each link."""
         links, curvature = self.links, differences.curvature
-        both = (yield Ask(differences.ends[links], links, x)) if links.size else np.empty(0)
-        offsets = (differences.ends - x) / differences.width
-        mixed = (both - value - differences.rises[links].sum(axis=1)) / offsets[links].prod(axis=1)
-        mixed = np.where(np.isfinite(mixed), mixed, 0.0)
+        mixed = yield from mixed_differences(x, value, differences, links)
         # A variable with next to no curvature of its own takes its scale from its links, or from the rest.
         strength = np.abs(curvature)
         typical = np.median(strength[strength > 0]) if strength.any() else 1.0
@@ -71,6 +68,14 @@ class SparseHessian:
                 return solve
             shift = max(4 * shift, self.shift / 16, 1e-6)
         return lambda vector: vector
+
+
+def mixed_differences(x: Floats, value: float, differences: Differences, links: Ints) -> Steps[Floats]:
+    """The Hessian's entries for these pairs, from the differences that were just taken at `x`."""
+    both = (yield Ask(differences.ends[links], links, x)) if links.size else np.empty(0)
+    offsets = (differences.ends - x) / differences.width
+    mixed = (both - value - differences.rises[links].sum(axis=1)) / offsets[links].prod(axis=1)
+    return np.where(np.isfinite(mixed), mixed, 0.0)
 
 
 def _as_matrix(diagonal: Floats, links: Ints, mixed: Floats) -> csc_array:
