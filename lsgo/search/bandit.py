@@ -10,6 +10,7 @@ import numpy as np
 from lsgo.kernels.compiled import Ints
 
 _KEPT = 0.2  # of a steady arm's rate, after a poor turn
+_COLLAPSE = 1e-4  # of that rate: a turn as poor as this shows that what it was gaining is gone
 _NEARLY = 30  # an arm that gains this many times more slowly may still join a turn
 
 
@@ -69,8 +70,9 @@ class Bandit:
             self._due[arm] += self._lengths[arm]
         if self.rates.max() > 0:
             self._credit += cost * (self.exploration - self._exploring)
-        keeps_credit = is_steady and gain > 0 and self.rates[arm] < np.inf
-        self.rates[arm] = max(gain / max(cost, 1), self.rates[arm] * _KEPT if keeps_credit else 0.0)
+        rate = gain / max(cost, 1)
+        keeps_credit = is_steady and rate > _COLLAPSE * self.rates[arm]
+        self.rates[arm] = max(rate, self.rates[arm] * _KEPT if keeps_credit else 0.0)
 
     def wake(self, arms: Ints, rate: float) -> None:
         """Something changed for these arms, so that they may gain at this rate."""

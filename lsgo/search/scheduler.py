@@ -14,7 +14,7 @@ from lsgo.solvers.subproblem import Progress, Subproblem
 _LAST_SHARE = 0.08  # of the budget, in which only real gains count
 _LEAST_EXPLORATION = 0.08
 _RUGGED_EXPLORATION = 0.5
-_DISCOUNT = 0.1  # of a gain on the whole problem: its moves upset the solvers of every group
+_DISCOUNT = 0.02  # of a gain on the whole problem: its moves upset the solvers of every group
 _CLEAR = 1e4  # times the noise: a gain that is more than polish
 _QUIETER = 100  # times less noise: what it hid may now be gained
 _HANDED_ON = 0.25  # of an arm's rate: what its gain is expected to open up for the local solvers
