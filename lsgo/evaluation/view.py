@@ -1,6 +1,7 @@
 """An evaluator whose values are seen through an increasing function."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ class View(Evaluator):
         if name == "best_value":
             return float(self._psi(np.array([self._evaluator.best_value]))[0])
         return getattr(self._evaluator, name)
+
+    def during(self, stage: str) -> AbstractContextManager[None]:
+        return self._evaluator.during(stage)
 
     def __call__(self, context: Floats, indices: Ints, block: Floats) -> Floats:
         return self._psi(self._evaluator(context, indices, block))

@@ -7,9 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsgo.grouping.default import hybrid
+from lsgo.grouping.outer.detect import Outer
 from lsgo.grouping.stage import undivided
 from lsgo.kernels.compiled import Ints
+from lsgo.numerics.noise_tracker import NoiseTracker
 from lsgo.problem.decomposition import Decomposition
+from lsgo.search.inner import InnerSum
 from lsgo.search.portfolio import build_arms
 from lsgo.search.single_value import SingleValue
 from lsgo.search.structure import Outcome, Plan, Structure
@@ -39,6 +42,7 @@ class Groups(SingleValue):
         super().__init__(opening.task, opening)
         evaluator = self.evaluator
         self._is_blurred = is_blurred
+        self._inner: InnerSum | None = None
         self._tested: hybrid.Structure | None = None
         self._tested_at = self._glance_due = self._test_due = math.inf
         self._share = _SHARE_IF_ROUGH if landscape.is_rough else _SHARE
@@ -49,11 +53,20 @@ class Groups(SingleValue):
             self.found, self.sparse = hybrid.with_sparse_links(evaluator, given, self.task.rng, allowance)
             self._try_located_optima()
         elif allowance > (_LEAST_IF_BLURRED if is_blurred else _LEAST) * evaluator.free_count + 40:
-            self._adopt(self._group())
+            tested = self._group()
+            if tested.outer and not self.is_random:
+                self._look_through(tested.outer)
+            self._adopt(tested)
         else:
             self.found = undivided(evaluator, "auto")
             self.sparse = np.zeros(evaluator.everything.size, bool)
             self.task.report(self.found)
+
+    def _look_through(self, outer: Outer) -> None:
+        self.evaluator = self._inner = InnerSum(self.evaluator, outer, self.task.rng)
+        self.task = self.task._replace(evaluator=self._inner)
+        self.tracker = NoiseTracker(self._inner, self.task.rng)
+        self.arms = []
 
     def plan(self) -> Plan:
         evaluator = self.evaluator
@@ -69,6 +82,8 @@ class Groups(SingleValue):
         return self._is_rugged
 
     def regrouped(self, outcomes: Sequence[Outcome]) -> Structure | None:
+        if self._inner and self._inner.follow():
+            self.tracker.measure()
         if outcomes[0].report.is_contradicted:
             self._join_separable()
             return self

@@ -100,6 +100,15 @@ class Series:
         tangent = chebyshev.chebval(self._places(values)[1], chebyshev.chebder(self.coefficients))
         return tangent * self.inner.slope(values) / self.radius
 
+    def covers(self, value: float) -> bool:
+        """Whether the value is among the data, or nearly."""
+        return bool(abs(self._places(np.array([value]))[0][0]) <= _OVERHANG)
+
+    def precise_near(self, value: float) -> "Series | None":
+        """Itself, or None if its round-off would swamp the value's digits."""
+        round_off = np.abs(self.coefficients).sum()
+        return self if round_off <= _DIGITS_LOST * self.slope(np.array([value]))[0] * abs(value) else None
+
     @property
     def origin(self) -> float:
         return self.inner.origin
