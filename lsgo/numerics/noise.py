@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.kernels.compiled import EPS, Flags, Floats
+from lsgo.kernels.compiled import EPS, Flags, Floats, Ints
 
 SAMPLES = 12  # on each line
 DEVIATIONS = 10.0  # in a tolerance
@@ -92,12 +92,15 @@ def measure_noise(
     rng: np.random.Generator,
     span: float = 1e-6,
     widest: float = _WIDEST_SPAN,
+    variables: Ints | None = None,
 ) -> Noise:
-    """The noise of a single value, on lines from `span` to `widest` of each range."""
+    """The noise of a single value, on lines from `span` to `widest` of each range, or of those of `variables`."""
     box = evaluator.box
     reach = box.inward(point) * box.width * rng.uniform(0.25, 0.75, point.size)
     if evaluator.integer is not None:
         reach[evaluator.integer] = 0.0
+    if variables is not None:
+        reach[np.setdiff1d(evaluator.everything, variables)] = 0.0
     spans = [span]
     while spans[-1] < widest:
         spans.append(min((100 if spans[-1] < 0.5 * _WIDEST_SPAN else 10) * spans[-1], widest))

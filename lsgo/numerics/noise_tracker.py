@@ -3,10 +3,12 @@
 import numpy as np
 
 from lsgo.evaluation.evaluator import Evaluator
-from lsgo.numerics.noise import SAMPLES, SHORTEST_SPAN, measure_noise
+from lsgo.kernels.compiled import Ints
+from lsgo.numerics.noise import SAMPLES, SHORTEST_SPAN, Noise, measure_noise
 
 _LONGEST_SPAN = 0.1  # on a line this long, the steps of a rounded or stepped f show as noise
 _LONGEST_FIRST_SPAN = 1e-4
+_QUIETER = 10  # times less noise: more than two measurements differ by chance
 _WAIT_AFTER_A_DROP = 300  # evaluations, which keeps the measurements to a few percent of the run
 
 
@@ -20,6 +22,17 @@ class NoiseTracker:
     @property
     def tolerance(self) -> float:
         return self.noise.tolerance(self._evaluator.best_value)
+
+    def noise_along(self, variables: Ints) -> Noise:
+        """Round-off inside a heavy group, which does not show while only other variables move, is left out."""
+        evaluator = self._evaluator
+        if self.noise.is_round_off or variables.size == evaluator.free_count:
+            return self.noise
+        if (key := variables.tobytes()) not in self._along:
+            own = measure_noise(evaluator, evaluator.best_x.copy(), self._rng, self._span, variables=variables)
+            is_quieter = _QUIETER * own.tolerance(evaluator.best_value) < self.tolerance
+            self._along[key] = own if is_quieter else self.noise
+        return self._along[key]
 
     def refresh(self) -> None:
         """Measure it if that is due."""
@@ -47,5 +60,6 @@ class NoiseTracker:
         lines = (evaluator.nfev - began) // SAMPLES
         span = np.clip(self._span * 100.0 ** (lines - 2), SHORTEST_SPAN, _LONGEST_FIRST_SPAN)
         self._span = SHORTEST_SPAN if self.noise.is_round_off else float(span)
+        self._along: dict[bytes, Noise] = {}
         self._value = evaluator.best_value
         self._nfev = evaluator.nfev

@@ -15,7 +15,7 @@ from lsgo.problem.decomposition import Decomposition
 from lsgo.search.inner import InnerSum
 from lsgo.search.portfolio import build_arms
 from lsgo.search.single_value import SingleValue
-from lsgo.search.structure import Outcome, Plan, Structure
+from lsgo.search.structure import Arm, Outcome, Plan, Structure
 from lsgo.solvers.subproblem import Landscape
 
 _HEAD_START = 30  # evaluations per variable: a budget this small has none to spare for exploring
@@ -26,6 +26,7 @@ _SHARE_IF_ROUGH = 0.06
 # Evaluations per variable that make grouping worth a try. Noise or plateaus would spoil a short test.
 _LEAST = 4
 _LEAST_IF_BLURRED = 30
+_OWN_NOISE = 12  # variables, from which measuring their own noise costs no more than a gradient
 
 
 class Groups(SingleValue):
@@ -76,6 +77,14 @@ class Groups(SingleValue):
         self._is_rugged = any(arm.part.is_known_rugged for arm in self.arms)
         head_start = max(_HEAD_START * evaluator.free_count, 0 if self._is_rugged else _SMOOTH_START * evaluator.maxfev)
         return Plan(self.arms, head_start=max(0, head_start - evaluator.nfev))
+
+    def prepare(self, team: Sequence[Arm]) -> None:
+        super().prepare(team)
+        if self._is_blurred or self.is_random:
+            return
+        for arm in team:
+            if arm.part.size >= _OWN_NOISE:
+                arm.part.noise = self.tracker.noise_along(arm.part.variables)
 
     @property
     def is_rugged(self) -> bool:

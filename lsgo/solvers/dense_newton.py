@@ -21,6 +21,8 @@ _AFFORDABLE = 2.2
 _CHEAP = 30
 _WAIT = 0.25  # iterations per variable, before a Hessian that is not cheap, and at least between two
 _PERIOD = 0.75  # the same, at most
+_EARLY = (1, 2)  # the iterations after which a cheap one is considered
+_STEADY = 0.05  # the typical relative change of its diagonal, up to which a Hessian is taken to last
 _FLATTEST = 1e-9  # of the largest eigenvalue, after scaling: about what the differences resolve
 
 
@@ -34,6 +36,7 @@ class DenseHessian:
         gradient: the one at the point of the next measurement.
         age: the iterations since the last measurement.
         factor: scales the inverse, as the Hessian of a root grows toward its minimum.
+        is_outdated: the diagonal has changed too much for another measurement to pay.
     """
 
     def __init__(self, part: Subproblem) -> None:
@@ -42,6 +45,8 @@ class DenseHessian:
         self.gradient = np.zeros(part.size)
         self.age = np.inf
         self.factor = 1.0
+        self.is_outdated = False
+        self._diagonal = np.zeros(part.size)
         self.inverse = np.eye(part.size)
         self._free = np.ones(part.size, bool)
         self._reduced = self.inverse
@@ -50,6 +55,10 @@ class DenseHessian:
         part = self._part
         if self.age < _WAIT * part.size:  # the descent also asks after each failure, and each move by others
             return
+        self.is_outdated = self.age < np.inf and not _is_steady(self._diagonal, differences.curvature)
+        if self.is_outdated:
+            return
+        self._diagonal = differences.curvature
         self.age = 0
         pairs = np.column_stack(np.triu_indices(part.size, 1))
         matrix = np.diag(differences.curvature)
@@ -93,19 +102,42 @@ def _stiffened_inverse(matrix: Floats, gradient: Floats) -> tuple[Floats, float]
     return inverse * scales * scales[:, None], 1 / left if left > 0 else np.inf
 
 
+def _is_steady(before: Floats, after: Floats) -> bool:
+    """Whether two diagonals of the Hessian agree, but for a factor."""
+    with np.errstate(all="ignore"):
+        ratios = np.nan_to_num(after / before, posinf=0.0, neginf=0.0)
+    typical = np.median(ratios)
+    return bool(np.median(np.abs(ratios - typical)) < _STEADY * typical)
+
+
 class _Descent(Descent):
-    _dense: DenseHessian | None = None
+    """A Hessian pays only if it still holds some iterations later. Its diagonal tells that for far less."""
+
+    def __init__(self, part: Subproblem) -> None:
+        super().__init__(part)
+        self._dense: DenseHessian | None = None
+        self._diagonal = np.zeros(part.size)
+        self._compared_at = 0
 
     def iterate(self) -> Steps[float]:
-        if self._dense is None and self._deserves_hessian():
+        if self._dense and self._dense.is_outdated:
+            self.hessian = self._dense = None
+            self.stored = 0
+            self._compared_at = self.iterations
+        is_due = self._dense is None and self._may_buy_hessian()
+        if is_due:
+            self.age = np.inf
+        gain = yield from super().iterate()
+        if is_due and _is_steady(self._diagonal, self.differences.curvature):
             self.hessian = self._dense = DenseHessian(self.part)
             self.age = np.inf
             self.failures = 0
-            if not self.iterations:  # the steps of second differences need a first idea of the curvature
-                yield from self.differences.gradient(self.x, self.value, central=True)
-        return (yield from super().iterate())
+        if is_due or self.iterations == 1 or self.hessian:
+            self._diagonal = self.differences.curvature
+            self._compared_at = self.iterations
+        return gain
 
-    def _deserves_hessian(self) -> bool:
+    def _may_buy_hessian(self) -> bool:
         part = self.part
         cost = part.size * (part.size + 3) / 2
         is_suitable = part.independent and part.integer is None and part.noise.is_round_off
@@ -114,7 +146,8 @@ class _Descent(Descent):
         if part.remaining < _AFFORDABLE * cost:
             return False
         is_cheap = _CHEAP * cost < part.budget and not part.is_whole and not part.is_known_rugged
-        return is_cheap or (self.iterations > _WAIT * part.size and self.roughness < ROUGH)
+        has_waited = self.iterations - self._compared_at > _WAIT * part.size
+        return (is_cheap and self.iterations in _EARLY) or (has_waited and self.roughness < ROUGH)
 
     def _remember(self, gradient: Floats) -> None:
         stored = self.stored
