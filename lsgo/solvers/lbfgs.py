@@ -1,8 +1,9 @@
 """Projected L-BFGS (Liu and Nocedal, 1989) on finite differences.
 
 It departs from the usual form in three ways, all because a gradient costs far more than a value. It keeps
-up to 1.5 pairs for each variable, not about ten. Its first matrix is the measured diagonal of the Hessian,
-while that fits the pairs better than the identity does. And its line search is nearly exact.
+up to three pairs for each variable, and a long descent also tries the direction from the newest few alone. Its
+first matrix is the measured diagonal of the Hessian, while that fits the pairs better than the identity does.
+And its line search is nearly exact.
 """
 
 import itertools
@@ -22,11 +23,16 @@ ROUGH = 0.5  # a share of lines that were no parabola
 FLAT = 0.7  # the share of variables without effect, at which f is all plateaus and gradients are of no use
 _REFRESH = 30  # iterations between measurements of the curvature
 _EARLY_REFRESHES = (4, 10)  # on rough ground, where they tell kinks from ripples
-_PAIRS_EACH = 1.5  # variable. Older pairs mislead where the Hessian changes
+# Pairs for each variable. An ill-conditioned f needs many, and where the Hessian changes the older ones mislead.
+_PAIRS_EACH = 1.5
+_PAIRS_EACH_IF_COMPARED = 3.0  # with a short memory beside it
+_LARGEST_UNCOMPARED = 20  # variables, for which a second line search would outweigh the gradient
+_COMPARED_AFTER = 24  # pairs
 _FEWEST_PAIRS, _MOST_PAIRS = 8, 1500
 _MEMORY_FLOATS = 1e7  # for all the subproblems together
 # With a line search, a step that is too long costs less than one too short. A kink shortens the next one.
 _BOLDNESS = {False: 2.0, True: 6.0}
+_BOLDNESS_IF_COMPARED = 6.0
 _SHRINKING = 0.8  # among kinks, the least ratio of one starting Hessian's inverse to the last
 _FAILURES = 3  # in a row, that end a descent
 _MOST_ITERATIONS = 12  # in a turn
@@ -75,7 +81,8 @@ class Descent:
         self.differences = Differences(part)
         self.hessian = hessian
         affordable = _MEMORY_FLOATS / part.evaluator.everything.size
-        pairs = max(_FEWEST_PAIRS, int(min(_PAIRS_EACH * part.size, affordable, _MOST_PAIRS)))
+        each = _PAIRS_EACH_IF_COMPARED if part.size > _LARGEST_UNCOMPARED else _PAIRS_EACH
+        pairs = max(_FEWEST_PAIRS, int(min(each * part.size, affordable, _MOST_PAIRS)))
         self.steps, self.changes = np.empty((2, pairs, part.size))  # s and y
         self.stored = 0
         self.scaling = np.ones(part.size)
@@ -153,13 +160,21 @@ class Descent:
         if hessian and central and self.failures != 1:
             yield from hessian.measure(self.x, value, self.differences)
             self.stored = 0
-        direction = self._direction(gradient)
-        slope = float(gradient @ direction)
-        direction *= self.differences.width
-        step = Step(0.0, value, 0.0)
-        if direction.any() and math.isfinite(value):
-            step = yield from line_search(part, self.x, direction, value, slope, self.value)
-        return self._move(value, gradient, direction, step)
+        short = [self._direction(gradient, is_short=True)] if self._compares_memories else []
+        searches = []
+        for direction in (self._direction(gradient), *short):
+            slope = float(gradient @ direction)
+            direction *= self.differences.width
+            step = Step(0.0, value, 0.0)
+            if direction.any() and math.isfinite(value):
+                step = yield from line_search(part, self.x, direction, value, slope, self.value)
+            searches.append((direction, step))
+        return self._move(value, gradient, *min(searches, key=lambda search: search[1].value))
+
+    @property
+    def _compares_memories(self) -> bool:
+        is_long = min(self.stored, len(self.steps)) > _COMPARED_AFTER
+        return is_long and self.hessian is None and self.part.size > _LARGEST_UNCOMPARED
 
     def _needs_curvature(self) -> bool:
         is_curious = self.iterations in _EARLY_REFRESHES and self.roughness > ROUGH
@@ -199,10 +214,13 @@ class Descent:
         if self.failures == 2:
             self.stored = 0
 
-    def _direction(self, gradient: Floats) -> Floats:
-        """In fractions of each range, and no longer than one."""
+    def _direction(self, gradient: Floats, is_short: bool = False) -> Floats:
+        """In fractions of each range, and no longer than one. It may come from a short memory."""
         box = self.part.box
         pairs = self.steps, self.changes, self.stored
+        if is_short:
+            newest = np.arange(self.stored - _FEWEST_PAIRS, self.stored) % len(self.steps)
+            pairs = self.steps[newest], self.changes[newest], _FEWEST_PAIRS
         held = ((self.x <= box.lower) & (gradient > 0)) | ((self.x >= box.upper) & (gradient < 0))
         if self.part.integer is not None and self.failures:  # rounding may have spoilt the step
             held |= self.part.integer
@@ -220,10 +238,10 @@ class Descent:
             typical = np.exp(np.log(scaling).mean()) if math.isfinite(scaling[0]) else 1.0
             is_among_kinks = self.is_kinked and self.roughness > ROUGH
             least = _SHRINKING * self.size_of_start / typical if is_among_kinks else 0.0
-            factor = apply_inverse_hessian(
-                *pairs, scaling, free, scratch, direction, _BOLDNESS[self.is_kinked], least
-            )
-            self.size_of_start = factor * typical if self.stored else 0.0
+            boldness = _BOLDNESS_IF_COMPARED if self._compares_memories else _BOLDNESS[self.is_kinked]
+            factor = apply_inverse_hessian(*pairs, scaling, free, scratch, direction, boldness, least)
+            if not is_short:
+                self.size_of_start = factor * typical if self.stored else 0.0
         longest = np.abs(direction).max()
         return direction / max(longest, 1.0) if math.isfinite(longest) else np.zeros(held.size)
 
