@@ -68,7 +68,7 @@ class Bandit:
         self._lengths[arm] = max(cost, 1) / self.weights[arm]
         if self._exploring:
             self._due[arm] += self._lengths[arm]
-        if self.rates.max() > 0:
+        if self.rates.max() > 0 and self.rates[arm] < np.inf:  # a first try is exploration too
             self._credit += cost * (self.exploration - self._exploring)
         rate = gain / max(cost, 1)
         keeps_credit = is_steady and rate > _COLLAPSE * self.rates[arm]

@@ -29,7 +29,7 @@ from lsgo.solvers.residuals.multistart import MULTISTART
 from lsgo.solvers.residuals.subspace import SUBSPACE
 from lsgo.solvers.sparse_newton import SPARSE_NEWTON
 from lsgo.solvers.spsa import SPSA
-from lsgo.solvers.subproblem import Landscape, Progress, Solver, Subproblem
+from lsgo.solvers.subproblem import Landscape, Progress, Solver, Subproblem, ruggedness
 from lsgo.solvers.sweep import WAVE
 from lsgo.solvers.unit_steps import UNIT_STEPS
 
@@ -125,7 +125,7 @@ def build_arms(
     small = [variables for kind, variables in parts if kind == "group" and variables.size < _SMALL]
     all_small = Subproblem(evaluator, np.concatenate([evaluator.everything[:0], *small]), task.rng)
     all_small.noise = noise
-    is_covered = False
+    is_covered = has_seen_ripples = False
     arms = []
     for kind, variables in parts:
         is_separable = kind == "separable"
@@ -139,6 +139,10 @@ def build_arms(
         is_small = kind == "group" and part.size < _SMALL
         if is_small:  # a test of each would cost more than solving it
             part.rugged = all_small.rugged
+        elif kind == "group" and not same:
+            # A few lines can miss the ripples of a rotated group. Its like have shown that there may be some.
+            part.rugged = part.rugged or (has_seen_ripples and ruggedness(part))
+            has_seen_ripples |= part.rugged
         for arm in arms_on(part, kind, task.solvers):
             # Newton's method on the whole serves all the small groups with one line search.
             is_covered |= kind == "whole" and arm.rate > 0 and part.links is not None

@@ -12,9 +12,10 @@ from lsgo.numerics.steps import Steps, relay, stepwise
 from lsgo.problem.blocks import chunks
 from lsgo.solvers.lines import Lines, Optima
 from lsgo.solvers.polish import ROUNDS, polish
+from lsgo.solvers.ripples import search_ripples
 from lsgo.solvers.subproblem import Ask, Report, Solver, Subproblem, Work
 from lsgo.solvers.sweep import WAVE, joint_candidates, jumped
-from lsgo.solvers.tlpr import short_search, standing_at, tlpr, window_search
+from lsgo.solvers.tlpr import short_search, tlpr
 
 _TURNS_IN_BUDGET = 30  # at the least
 _QUICK_SAMPLES = 16
@@ -70,9 +71,7 @@ def _basin_search(
     """Around the best point, or over whole ranges. With no `samples` it is the short search."""
     rng, rounds = part.rng, 3 if part.separable else 1
     if nearby:
-        window = 10 ** rng.uniform(-1.2, -0.4)
-        raw = standing_at(here, value)
-        return window_search.steps(lines, here, raw, part.noise, samples, window, rounds)
+        return search_ripples(lines, here, value, part.noise, rng, samples, rounds)
     if samples:
         return tlpr.steps(lines, part.noise, rng, samples, rng.uniform(0.05, 0.2), rounds)
     return short_search.steps(lines, part.noise, rng, rounds=rounds)

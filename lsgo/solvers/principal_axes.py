@@ -3,6 +3,7 @@
 Unlike PRAXIS, it takes the axes from a finite-difference Hessian, and searches each line globally, by TLPR.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,11 +13,14 @@ from lsgo.numerics.steps import Steps, relay
 from lsgo.problem.blocks import chunks, rows_that_fit
 from lsgo.solvers.hessian import hessian_axes
 from lsgo.solvers.lines import Lines, Optima
+from lsgo.solvers.ripples import search_ripples
 from lsgo.solvers.subproblem import Ask, Report, Solver, Subproblem, Work
 from lsgo.solvers.sweep import joint_moves, jumped
-from lsgo.solvers.tlpr import standing_at, tlpr, window_search
+from lsgo.solvers.tlpr import tlpr
 
 MOST_VARIABLES = 2500
+_QUIETER = 1e4  # times less noise, as when a heavy group has been solved: the axes are worth finding afresh
+_BACKING_OFF = 8  # first turns that it then waits, for each search in a row that has confirmed the best point
 
 
 def first_turn_cost(size: int) -> int:
@@ -39,23 +43,34 @@ def _work(part: Subproblem) -> Work:
         return tlpr.steps(lines, part.noise, rng, 64, 0.12)
 
     def nearby(lines: Lines, value: float) -> Steps[Optima]:
-        here = standing_at(np.zeros(part.size), value)
-        return window_search.steps(lines, here.position, here, part.noise, 48, 10 ** rng.uniform(-1.3, -0.7))
+        return search_ripples(lines, np.zeros(part.size), value, part.noise, rng, 40)
 
-    axes = yield from hessian_axes.steps(part, generic_point())
+    def noise_level() -> float:
+        return float(part.noise.tolerance(part.value))
+
+    measured_under = math.inf
+    confirmations = 0
     while True:
+        if _QUIETER * noise_level() < measured_under:
+            axes = yield from hessian_axes.steps(part, generic_point())
+        measured_under = noise_level()
+        before = part.best
         point = generic_point()
         axes = yield from hessian_axes.steps(part, point, axes)
         point = yield from _sweep(part, point, axes, whole)
-        yield from _sweep(part, point, axes, nearby)
-        yield Report()
-        for _ in range(2):
-            moving = True
-            while moving:
-                before = part.best
-                yield from _sweep(part, before, axes, nearby)
-                moving = jumped(part.best - before, part.box.width / 4)
-                yield Report(None if moving else 0.0)
+        point = yield from _sweep(part, point, axes, nearby)
+        if np.array_equal(part.best, before):  # the axes may yet serve at the best point
+            yield from _sweep(part, before, axes, nearby)
+        # A search from elsewhere that ends at the best point again shows that there is little left to find.
+        is_confirmed = not jumped(np.array([point, part.best]) - before, part.box.width)
+        confirmations = confirmations + 1 if is_confirmed else 0
+        yield Report(charge=first_turn_cost(part.size) * _BACKING_OFF * confirmations)
+        moving = not is_confirmed
+        while moving and _QUIETER * noise_level() >= measured_under:
+            point = part.best
+            yield from _sweep(part, point, axes, nearby)
+            moving = jumped(part.best - point, part.box.width / 4)
+            yield Report(None if moving else 0.0)
 
 
 def _sweep(

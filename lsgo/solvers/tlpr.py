@@ -43,7 +43,7 @@ def window_search(
     raw: Optima,
     noise: Noise,
     samples: int,
-    window: float,
+    window: float | Floats,
     rounds: int = ROUNDS,
 ) -> Steps[Optima]:
     """The second layer alone, around `centres`. `raw` holds the best point known on each line."""
