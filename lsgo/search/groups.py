@@ -9,7 +9,7 @@ import numpy as np
 from lsgo.grouping.default import hybrid
 from lsgo.grouping.outer.detect import Outer
 from lsgo.grouping.stage import undivided
-from lsgo.kernels.compiled import Ints
+from lsgo.kernels.compiled import Floats, Ints
 from lsgo.numerics.noise_tracker import NoiseTracker
 from lsgo.problem.decomposition import Decomposition
 from lsgo.search.inner import InnerSum
@@ -85,6 +85,9 @@ class Groups(SingleValue):
         for arm in team:
             if arm.part.size >= _OWN_NOISE:
                 arm.part.noise = self.tracker.noise_along(arm.part.variables)
+
+    def unwrapped(self, values: Floats) -> Floats:
+        return self._inner.seen(values) if self._inner else values
 
     @property
     def is_rugged(self) -> bool:

@@ -18,7 +18,7 @@ class InnerSum(View):
     """ψ(f), where ψ follows the best value. It keeps its slope there, so what solvers have learnt still holds."""
 
     def __init__(self, evaluator: Evaluator, outer: Outer, rng: np.random.Generator) -> None:
-        super().__init__(evaluator, self._seen)
+        super().__init__(evaluator, self.seen)
         self._witness = outer.witness
         self._rng = rng
         self._transform: Transform | None = outer.psi  # None for f itself
@@ -26,7 +26,7 @@ class InnerSum(View):
         self._fits = 0
         self.follow()
 
-    def _seen(self, values: Floats) -> Floats:
+    def seen(self, values: Floats) -> Floats:
         return self._factor * (values if self._transform is None else self._transform(values))
 
     def follow(self) -> bool:

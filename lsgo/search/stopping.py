@@ -2,12 +2,18 @@
 
 import math
 
+import numpy as np
+
 from lsgo.search.structure import Structure, Task, Tolerance
 
 _DEPTH = 1e-26  # of the whole fall of f: the default of atol, for a minimum of 0
+_ZERO = 1e-13  # of that fall. A local minimum does not come so close to 0 by chance
+_SHARE_AT_ZERO = 0.25  # of the evaluations so far: the wait at such a value
+_TOLERANCE_AT_ZERO = 1.0  # there f must halve: anything less is round-off
 # Waits, in gradients.
 _SMOOTH = 250
 _RUGGED = 2000
+_AT_ZERO = 20  # at least
 _LONGEST_TURN = 180  # as it counts, so that one solver's failure does not end the run
 _LONG_WAIT = 50  # after which a leap shows that waiting pays
 _LEAP = 1e-3  # of |f|
@@ -37,7 +43,13 @@ class Patience:
             return False
         needs_long_wait = structure.is_rugged or self._has_waiting_paid or self._violation > 0
         wait = (_RUGGED if needs_long_wait else _SMOOTH) * structure.gradient_cost
+        if self._is_at_zero(structure):
+            wait = min(wait, max(_AT_ZERO * structure.gradient_cost, int(_SHARE_AT_ZERO * self._nfev)))
         return self.waited > max(structure.least_wait, wait)
+
+    def _is_at_zero(self, structure: Structure) -> bool:
+        first, value = structure.unwrapped(np.array([self._first, self._evaluator.result_value]))
+        return bool(abs(value) <= _ZERO * (first - value) and first > value and not self._violation)
 
     def _watch(self, structure: Structure) -> None:
         evaluator = self._evaluator
@@ -63,6 +75,14 @@ class Patience:
 
     def _least_gain(self, structure: Structure, value: float) -> float:
         relative, absolute = self._tolerance or Tolerance()
-        least = (structure.default_tolerance if relative is None else relative) * abs(value)
-        least += _DEPTH * abs(self._first - value) if absolute is None else absolute
+        if relative is None:
+            relative = _TOLERANCE_AT_ZERO if self._is_at_zero(structure) else structure.default_tolerance
+        least = relative * abs(value)
+        least += self._depth(structure, value) if absolute is None else absolute
         return max(least, _DEVIATION * structure.noise_level) if structure.is_random else least
+
+    def _depth(self, structure: Structure, value: float) -> float:
+        """It is set inside an outer function, and taken back out by the slope of the last gain."""
+        first, before, now = structure.unwrapped(np.array([self._first, self._value, value])).tolist()
+        slope = (self._value - value) / (before - now) if math.inf > before > now else 1.0
+        return _DEPTH * abs(first - now) * slope

@@ -151,6 +151,10 @@ class Structure:
     def jacobians(self) -> Jacobians:
         return Jacobians()
 
+    def unwrapped(self, values: Floats) -> Floats:
+        """Values of the objective as the solvers see them, without any outer function."""
+        return values
+
     def try_long_steps(self) -> None:
         """Before the run may end: move each variable far, in case no solver has seen its effect."""
 

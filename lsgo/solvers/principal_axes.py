@@ -64,7 +64,9 @@ def _work(part: Subproblem) -> Work:
         # A search from elsewhere that ends at the best point again shows that there is little left to find.
         is_confirmed = not jumped(np.array([point, part.best]) - before, part.box.width)
         confirmations = confirmations + 1 if is_confirmed else 0
-        yield Report(charge=first_turn_cost(part.size) * _BACKING_OFF * confirmations)
+        # Where it has won, a few lines may still be a ripple out, which no other solver would soon mend.
+        promise = math.inf if not is_confirmed and np.array_equal(part.best, point) else None
+        yield Report(promise, charge=first_turn_cost(part.size) * _BACKING_OFF * confirmations)
         moving = not is_confirmed
         while moving and _QUIETER * noise_level() >= measured_under:
             point = part.best
