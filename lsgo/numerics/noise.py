@@ -94,7 +94,7 @@ def measure_noise(
     widest: float = _WIDEST_SPAN,
     variables: Ints | None = None,
 ) -> Noise:
-    """The noise of a single value, on lines from `span` to `widest` of each range, or of those of `variables`."""
+    """The noise of a single value, on lines from `span` to `widest` of each range. Only `variables` move."""
     box = evaluator.box
     reach = box.inward(point) * box.width * rng.uniform(0.25, 0.75, point.size)
     if evaluator.integer is not None:

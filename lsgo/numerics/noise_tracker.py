@@ -24,12 +24,14 @@ class NoiseTracker:
         return self.noise.tolerance(self._evaluator.best_value)
 
     def noise_along(self, variables: Ints) -> Noise:
-        """Round-off inside a heavy group, which does not show while only other variables move, is left out."""
+        """The noise while only these move. Round-off inside another, heavy group does not show then."""
         evaluator = self._evaluator
         if self.noise.is_round_off or variables.size == evaluator.free_count:
             return self.noise
         if (key := variables.tobytes()) not in self._along:
-            own = measure_noise(evaluator, evaluator.best_x.copy(), self._rng, self._span, variables=variables)
+            own = measure_noise(
+                evaluator, evaluator.best_x.copy(), self._rng, self._span, variables=variables
+            )
             is_quieter = _QUIETER * own.tolerance(evaluator.best_value) < self.tolerance
             self._along[key] = own if is_quieter else self.noise
         return self._along[key]

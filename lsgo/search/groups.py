@@ -75,7 +75,9 @@ class Groups(SingleValue):
             self.task, self.found, self.sparse, self.tracker.noise, self.arms, self._is_blurred
         )
         self._is_rugged = any(arm.part.is_known_rugged for arm in self.arms)
-        head_start = max(_HEAD_START * evaluator.free_count, 0 if self._is_rugged else _SMOOTH_START * evaluator.maxfev)
+        head_start = max(
+            _HEAD_START * evaluator.free_count, 0 if self._is_rugged else _SMOOTH_START * evaluator.maxfev
+        )
         return Plan(self.arms, head_start=max(0, head_start - evaluator.nfev))
 
     def prepare(self, team: Sequence[Arm]) -> None:

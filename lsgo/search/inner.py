@@ -15,7 +15,7 @@ _MOST_FITS = 8  # of about n evaluations each
 
 
 class InnerSum(View):
-    """ψ(f), where ψ follows the best value. It keeps its slope there, so what solvers have learnt still holds."""
+    """ψ(f), where ψ follows the best value. It keeps its slope there, so solvers can carry on."""
 
     def __init__(self, evaluator: Evaluator, outer: Outer, rng: np.random.Generator) -> None:
         super().__init__(evaluator, self.seen)
@@ -54,5 +54,7 @@ class InnerSum(View):
         probe = interior_probe(evaluator, self._rng, warn=False)
         noise = probe.noise.widened(measure_noise(evaluator, base, self._rng, SHORTEST_SPAN))
         probe = probe._replace(base=base, noise=noise)
-        outer = fit_outer(Moves(evaluator, base, probe.far), probe, self._witness, evaluator.box.free, self._rng)
+        outer = fit_outer(
+            Moves(evaluator, base, probe.far), probe, self._witness, evaluator.box.free, self._rng
+        )
         return outer.psi if outer else None

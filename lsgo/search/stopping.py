@@ -9,7 +9,7 @@ from lsgo.search.structure import Structure, Task, Tolerance
 _DEPTH = 1e-26  # of the whole fall of f: the default of atol, for a minimum of 0
 _ZERO = 1e-13  # of that fall. A local minimum does not come so close to 0 by chance
 _SHARE_AT_ZERO = 0.25  # of the evaluations so far: the wait at such a value
-_TOLERANCE_AT_ZERO = 1.0  # there f must halve: anything less is round-off
+_TOLERANCE_AT_ZERO = 0.1  # there a smaller fall is mostly round-off
 # Waits, in gradients.
 _SMOOTH = 250
 _RUGGED = 2000

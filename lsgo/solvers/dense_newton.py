@@ -1,7 +1,7 @@
 """L-BFGS that buys a whole finite-difference Hessian, once that promises to cost less than going on without.
 
-A Hessian of d variables costs as much as d/2 gradients, where L-BFGS needs several times d of them to learn an
-ill-conditioned one. Between Hessians it takes L-BFGS steps that start from the last one.
+A Hessian of d variables costs as much as d/2 gradients, where L-BFGS needs several times d of them to learn
+an ill-conditioned one. Between Hessians it takes L-BFGS steps that start from the last one.
 """
 
 import numpy as np
@@ -69,7 +69,9 @@ class DenseHessian:
         descent = float(step @ self.gradient)
         if 0 < descent < np.inf:
             length = min(length, 1 / np.abs(step).max())
-            found = yield from line_search(part, x, -length * step * differences.width, value, -length * descent)
+            found = yield from line_search(
+                part, x, -length * step * differences.width, value, -length * descent
+            )
             length *= found.length if found.is_kinked else found.aim or 1 / length
             inverse += (length - 1) / descent * np.outer(step, step)
         self.inverse = self._reduced = inverse
@@ -77,7 +79,9 @@ class DenseHessian:
         self.factor = 1.0
 
     def solve(self, vector: Floats, free: Flags) -> Floats:
-        if not np.array_equal(free, self._free):  # the inverse of a block is a Schur complement of the inverse
+        if not np.array_equal(
+            free, self._free
+        ):  # the inverse of a block is a Schur complement of the inverse
             held = self.inverse[~free]
             self._reduced = self.inverse - held.T @ np.linalg.lstsq(held[:, ~free], held, rcond=None)[0]
             self._free = free

@@ -1,9 +1,9 @@
 """Projected L-BFGS (Liu and Nocedal, 1989) on finite differences.
 
 It departs from the usual form in three ways, all because a gradient costs far more than a value. It keeps
-up to three pairs for each variable, and a long descent also tries the direction from the newest few alone. Its
-first matrix is the measured diagonal of the Hessian, while that fits the pairs better than the identity does.
-And its line search is nearly exact.
+up to three pairs for each variable, and a long descent also tries the direction from the newest few alone.
+Its first matrix is the measured diagonal of the Hessian, while that fits the pairs better than the identity
+does. And its line search is nearly exact.
 """
 
 import itertools
@@ -23,7 +23,7 @@ ROUGH = 0.5  # a share of lines that were no parabola
 FLAT = 0.7  # the share of variables without effect, at which f is all plateaus and gradients are of no use
 _REFRESH = 30  # iterations between measurements of the curvature
 _EARLY_REFRESHES = (4, 10)  # on rough ground, where they tell kinks from ripples
-# Pairs for each variable. An ill-conditioned f needs many, and where the Hessian changes the older ones mislead.
+# Pairs for each variable. An ill-conditioned f needs many, but old ones mislead where the Hessian changes.
 _PAIRS_EACH = 1.5
 _PAIRS_EACH_IF_COMPARED = 3.0  # with a short memory beside it
 _LARGEST_UNCOMPARED = 20  # variables, for which a second line search would outweigh the gradient

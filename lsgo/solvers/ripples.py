@@ -30,7 +30,9 @@ def search_ripples(
     return (yield from window_search.steps(lines, here, raw, noise, samples, windows, rounds))
 
 
-def _crests(lines: Lines, here: Floats, value: float, noise: Noise, rng: np.random.Generator) -> Steps[Floats]:
+def _crests(
+    lines: Lines, here: Floats, value: float, noise: Noise, rng: np.random.Generator
+) -> Steps[Floats]:
     """How far f rises on each line before it first falls, as a share of the line's length."""
     length = lines.upper - lines.lower
     is_up = (lines.upper - here) > rng.uniform(0.3, 0.7, here.size) * length
@@ -43,4 +45,6 @@ def _crests(lines: Lines, here: Floats, value: float, noise: Noise, rng: np.rand
     crests = distances[falls.argmax(axis=1)]
     is_seen = falls.any(axis=1)
     # On a steep slope the samples may step over every crest. The other lines then tell the scale.
-    return np.where(is_seen, crests, np.median(crests[is_seen]) if is_seen.any() else rng.choice(distances[4:]))
+    return np.where(
+        is_seen, crests, np.median(crests[is_seen]) if is_seen.any() else rng.choice(distances[4:])
+    )
