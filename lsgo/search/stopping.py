@@ -8,8 +8,9 @@ from lsgo.search.structure import Structure, Task, Tolerance
 
 _DEPTH = 1e-26  # of the whole fall of f: the default of atol, for a minimum of 0
 _ZERO = 1e-13  # of that fall. A local minimum does not come so close to 0 by chance
+_SMALL = 1e-8  # and in its own units, since a heavy term makes the fall large
 _SHARE_AT_ZERO = 0.25  # of the evaluations so far: the wait at such a value
-_TOLERANCE_AT_ZERO = 0.1  # there a smaller fall is mostly round-off
+_TOLERANCE_AT_ZERO = 1.0  # there f must halve: anything less is round-off
 # Waits, in gradients.
 _SMOOTH = 250
 _RUGGED = 2000
@@ -48,8 +49,10 @@ class Patience:
         return self.waited > max(structure.least_wait, wait)
 
     def _is_at_zero(self, structure: Structure) -> bool:
-        first, value = structure.unwrapped(np.array([self._first, self._evaluator.result_value]))
-        return bool(abs(value) <= _ZERO * (first - value) and first > value and not self._violation)
+        value = self._evaluator.result_value
+        first, inner = structure.unwrapped(np.array([self._first, value]))
+        is_small = min(abs(value), abs(inner)) < _SMALL
+        return bool(is_small and abs(inner) < _ZERO * (first - inner) < math.inf and not self._violation)
 
     def _watch(self, structure: Structure) -> None:
         evaluator = self._evaluator

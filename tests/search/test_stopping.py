@@ -43,3 +43,15 @@ def test_a_local_minimum_along_one_line_of_many_does_not_end_the_run():
 def test_no_group_is_left_behind_after_a_step_beyond_its_kink():
     f = general(18, n=500)
     assert lsgo.minimize(f, f.bounds, rng=0).fun < 1e-8
+
+
+@pytest.mark.parametrize("k", [12, 16])
+def test_a_run_that_reaches_zero_soon_ends(k):
+    f = general(k, n=400, m=20)
+    solved = lsgo.minimize(f, f.bounds, target=1e-9, maxfev=3000 * f.n, rng=0)
+    assert lsgo.minimize(f, f.bounds, rng=0).nfev < 4 * solved.nfev
+
+
+def test_a_heavy_term_does_not_make_a_small_value_pass_for_zero():
+    f = general(9, n=200, m=20)
+    assert lsgo.minimize(f, f.bounds, rng=0).fun < 1e-8

@@ -90,10 +90,21 @@ class _Search:
 
     def settle_singles(self) -> None:
         lone = self.lone()
-        linked = self.judge(
-            self.forth.unmoved, self.forth.singles(lone), self.back.singles(lone), self.back.unmoved
-        )
+        forth = self.forth.singles(lone)
+        back = self.back.singles(lone)
+        linked = self.judge(self.forth.unmoved, forth, back, self.back.unmoved)
+        if (has_failed := ~np.isfinite(forth + back)).any():
+            linked[has_failed] = self._linked_on_shorter_moves(lone[has_failed])
         self.found.settled[lone[~linked]] = True
+
+    def _linked_on_shorter_moves(self, variables: Ints) -> Flags:
+        """A failed call says nothing of a link, so the test is made again between two other places."""
+        evaluator = self.forth.evaluator
+        start = self.forth.base[variables]
+        move = self.forth.far[variables] - start
+        places = start + 0.1 * move, start + 0.9 * move
+        contexts = self.forth.base, self.back.base
+        return self.judge(*(evaluator.singles(each, variables, at) for each in contexts for at in places))
 
     def settle_closed(self, groups: Sequence[Ints]) -> None:
         linked = self.judge(self.forth.unmoved, self.forth(groups), self.back(groups), self.back.unmoved)
