@@ -68,6 +68,7 @@ class Groups(SingleValue):
         self.task = self.task._replace(evaluator=self._inner)
         self.tracker = NoiseTracker(self._inner, self.task.rng)
         self.arms = []
+        self._share = _SHARE
 
     def plan(self) -> Plan:
         evaluator = self.evaluator
@@ -147,7 +148,8 @@ class Groups(SingleValue):
         evaluator = self.evaluator
         with evaluator.during("grouping"):
             allowance = self._share * evaluator.remaining
-            return hybrid.find_structure(evaluator, self.task.rng, allowance, self._tested)
+            extra = _SHARE * evaluator.remaining - allowance  # a root only looks like a kink
+            return hybrid.find_structure(evaluator, self.task.rng, allowance, self._tested, extra)
 
     def _adopt(self, tested: hybrid.Structure) -> None:
         evaluator = self.evaluator

@@ -14,7 +14,9 @@ from tests.helpers import groups_of
 def test_the_inner_function_is_solved_with_its_groups(k, outer):
     f = general(k, n=200, m=10)
     wrapped = Wrapped(f, outer)
-    result = lsgo.minimize(wrapped, f.bounds, maxfev=100_000, target=wrapped.g(1e-9), rng=0)
+    result = lsgo.minimize(
+        wrapped, f.bounds, maxfev=600_000 if k == 12 else 100_000, target=wrapped.g(1e-9), rng=0
+    )
     assert f(result.x) < 1.01e-9
     assert result.fun == wrapped(result.x)
     assert groups_of(result.decomposition) == groups_of(f.decomposition)

@@ -37,10 +37,15 @@ def hybrid(evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
 
 
 def find_structure(
-    evaluator: Evaluator, rng: np.random.Generator, allowance: float, known: Structure | None = None
+    evaluator: Evaluator,
+    rng: np.random.Generator,
+    allowance: float,
+    known: Structure | None = None,
+    extra_if_outer: float = 0.0,
 ) -> Structure:
-    """Spend about `allowance` evaluations at most. With a `known` structure, look for the links that it
-    lacks, from the best point.
+    """Spend about `allowance` evaluations at most, and `extra_if_outer` once it has found an outer function.
+
+    With a `known` structure, look for the links that it lacks, from the best point.
     """
     limit, additive = evaluator.nfev + allowance, Findings(evaluator, "auto")
     found = Findings(evaluator, "auto", evaluator.nfev - (known.found.nfev if known else 0))
@@ -57,6 +62,8 @@ def find_structure(
             if outer := fit_outer(moves, probe, witness, evaluator.box.free, rng):
                 moves = moves.seen_through(outer.psi)
                 probe = outer.probe_under(probe)
+                allowance += extra_if_outer
+                limit += extra_if_outer
             else:
                 by_levels = _split_by_levels(moves, probe, witness, limit)
         if by_levels:
