@@ -2,12 +2,17 @@ import numpy as np
 import pytest
 
 import lsgo
-from lsgo.benchmarks import general
+from lsgo.benchmarks import Benchmark, general
+from lsgo.benchmarks.basis import SCHWEFEL
+from lsgo.benchmarks.terms import Term
+from lsgo.numerics.noise import Noise
 from lsgo.numerics.steps import drive
 from lsgo.solvers import axes, evolution
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.hessian import hessian_axes
 from lsgo.solvers.lbfgs import apply_inverse_hessian
+from lsgo.solvers.lines import Lines
+from lsgo.solvers.ripples import search_ripples
 from lsgo.solvers.subproblem import Subproblem
 from tests.helpers import evaluator_for
 
@@ -114,3 +119,26 @@ def test_axes_states_the_cost_of_its_first_turn(k, n):
     part = part_of(f, f.bounds)
     next(axes.axis_search(part))
     assert axes.first_turn_cost(n) == pytest.approx(part.evaluator.nfev, rel=0.1)
+
+
+def test_an_ill_conditioned_quadratic_costs_about_one_hessian_after_the_wait():
+    f = general(16, n=60, m=60)
+    assert solve(f, f.bounds, "lbfgs", 1e-9).nfev < 1.5 * 60**2
+
+
+def test_a_hessian_that_keeps_changing_is_followed_by_the_short_memory():
+    shift = np.random.default_rng(0).uniform(-80, 80, 60)
+    f = Benchmark("distorted", [Term(SCHWEFEL, np.arange(60), shift, distorted=True)], 100.0, shift)
+    assert solve(f, f.bounds, "lbfgs", 1e-3).nfev < 25 * 60**2
+
+
+def test_the_window_finds_the_next_ripple_at_every_scale():
+    periods = np.geomspace(0.02, 0.15, 8)
+
+    def values(which, positions):
+        phases = positions / periods[which, None]
+        return phases**2 + 20 * np.sin(np.pi * phases) ** 2
+
+    lines = Lines(values, np.full(8, -0.5), np.full(8, 0.5), np.full(8, 1e-15))
+    search = search_ripples(lines, 0.995 * periods, 0.995, Noise(), np.random.default_rng(0), 48)
+    assert np.abs(drive(search, values).position).max() < 1e-6
