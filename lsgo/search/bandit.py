@@ -63,15 +63,21 @@ class Bandit:
         others = others[self.rates[others] >= self.rates[chosen] / _NEARLY]
         return others[np.argsort(-self.rates[others], kind="stable")]
 
-    def reward(self, arm: int, gain: float, cost: float, is_steady: bool = False) -> None:
-        """The outcome of the turn that `choose` gave. One poor turn does not discredit a steady arm."""
+    def reward(
+        self, arm: int, gain: float, cost: float, is_steady: bool = False, converges: bool = False
+    ) -> None:
+        """The outcome of the turn that `choose` gave.
+
+        One poor turn does not discredit a steady arm, unless it is one that `converges` and has done so.
+        """
         self._lengths[arm] = max(cost, 1) / self.weights[arm]
         if self._exploring:
             self._due[arm] += self._lengths[arm]
         if self.rates.max() > 0 and self.rates[arm] < np.inf:  # a first try is exploration too
             self._credit += cost * (self.exploration - self._exploring)
         rate = gain / max(cost, 1)
-        keeps_credit = is_steady and rate > _COLLAPSE * self.rates[arm]
+        has_converged = converges and rate < _COLLAPSE * self.rates[arm]
+        keeps_credit = is_steady and gain > 0 and self.rates[arm] < np.inf and not has_converged
         self.rates[arm] = max(rate, self.rates[arm] * _KEPT if keeps_credit else 0.0)
 
     def wake(self, arms: Ints, rate: float) -> None:

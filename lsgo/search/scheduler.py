@@ -96,7 +96,7 @@ class Scheduler:
         seen = report.observation
         if seen and arm.part.independent and progress_of(arm.part, seen) is Progress.TRAPPED:
             worth = promise = 0.0
-        bandit.reward(k, worth, cost, is_steady=promise is None)
+        bandit.reward(k, worth, cost, is_steady=promise is None, converges=arm.solver.is_local)
         self._unshared_gains[k] += gain
         if not promise:  # a run that is still on its way down would make a local solver's work worthless
             bandit.wake(self._neighbours[k], _HANDED_ON * self._unshared_gains[k] / max(cost, 1))
