@@ -4,7 +4,6 @@ The handler looks up the stack for the nearest marked function. In an `exposed` 
 once. In a `sheltered` one it leaves the exception in `pending`, for `hear`. So the marks cost no time.
 """
 
-import functools
 import os
 import signal
 import threading
@@ -17,6 +16,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 pending: list[BaseException] = []
 _is_sheltered: dict[CodeType, bool] = {}
+_forking = threading.local()
 
 
 class Terminated(SystemExit):
@@ -42,10 +42,7 @@ def hear() -> None:
         raise pending.pop()
 
 
-def _handle(owner: int, number: int, frame: FrameType | None) -> None:
-    if os.getpid() != owner and number != signal.SIGINT:  # a forked child inherits the handler
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
+def _handle(number: int, frame: FrameType | None) -> None:
     error = KeyboardInterrupt() if number == signal.SIGINT else Terminated(128 + number)
     while frame is not None and frame.f_code not in _is_sheltered:
         frame = frame.f_back
@@ -65,13 +62,35 @@ def handling_signals() -> Iterator[None]:
         defaults[signal.SIGHUP] = signal.SIG_DFL
     is_main = threading.current_thread() is threading.main_thread()
     taken = [number for number in defaults if is_main and signal.getsignal(number) == defaults[number]]
-    handler = functools.partial(_handle, os.getpid())
     for number in taken:
-        signal.signal(number, handler)
+        signal.signal(number, _handle)
     try:
         yield
     finally:
         for number in taken:
-            if signal.getsignal(number) is handler:
+            if signal.getsignal(number) is _handle:
                 signal.signal(number, defaults[number])  # type: ignore[arg-type]
         hear()
+
+
+def _hold_back_for_fork() -> None:
+    """A child must die of SIGTERM as usual. Python forgets a signal that it caught just after the fork."""
+    ours = {number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) is _handle}
+    _forking.held = ours - signal.pthread_sigmask(signal.SIG_BLOCK, ours)
+
+
+def _release_after_fork() -> None:
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _forking.held)
+
+
+def _restore_in_child() -> None:
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is _handle:
+            signal.signal(number, signal.SIG_DFL)
+    _release_after_fork()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_hold_back_for_fork, after_in_parent=_release_after_fork, after_in_child=_restore_in_child
+    )

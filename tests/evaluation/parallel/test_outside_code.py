@@ -5,7 +5,9 @@ import math
 import multiprocessing
 import os
 import shutil
+import signal
 import subprocess
+import time
 
 import numba
 import numpy as np
@@ -85,6 +87,21 @@ def test_a_pools_worker_that_exits_with_status_0_is_dead(tasks):
         assert_same_result(lsgo.minimize(two_pairs, BOX, workers=pool, **keywords), alone)
         with pytest.raises(lsgo.EvaluationError, match="a worker died"):
             lsgo.minimize(stops_like_fortran, BOX, workers=pool, **keywords)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_forked_during_a_run_can_be_terminated_at_once():
+    def fun(x):
+        child = multiprocessing.get_context("fork").Process(target=time.sleep, args=(3,))
+        child.start()
+        child.terminate()
+        child.join()
+        assert child.exitcode == -signal.SIGTERM
+        return x @ x
+
+    assert lsgo.minimize(fun, BOX, maxfev=10).nfev == 10
+    assert signal.SIGTERM not in signal.pthread_sigmask(signal.SIG_BLOCK, [])
 
 
 @pytest.mark.filterwarnings("ignore")
