@@ -191,8 +191,16 @@ class _Programme:
         lower = np.concatenate([0 * self._costs, self._low, np.zeros(2 * m)])
         upper = np.concatenate([0 * self._costs + np.inf, self._high, np.full(2 * m, np.inf)])
         most = min(most_moved, count)
+        # The simplex method takes 25 times as long on these long rows. Crossover still gives a vertex.
         found: Any = linprog(
-            costs, moved, [most], matrix, totals, np.column_stack([lower, upper]), options={"presolve": False}
+            costs,
+            moved,
+            [most],
+            matrix,
+            totals,
+            np.column_stack([lower, upper]),
+            method="highs-ipm",
+            options={"presolve": False},
         )
         if found.x is None:
             return None
