@@ -11,6 +11,7 @@ from lsgo.problem.variables import Variables
 from lsgo.search.default import Search
 
 _OWN_ENDINGS = (Ending.CONVERGED, Ending.NO_GAIN, Ending.EXHAUSTED)
+_DWARFS = 1e13  # times the other terms, of which the sum then keeps under three digits
 _MOST_NAMED = 3  # variables in a message
 
 
@@ -52,11 +53,25 @@ def verdict_on(
     return Verdict(Status.FELL_SHORT if falls_short else Status.SUCCESS, " ".join(sentences))
 
 
+def fault_of_constraints(evaluator: Evaluator) -> str | None:
+    """Where no call has succeeded, and the objective is not to blame."""
+    own = sum(evaluator.sizes[:1])
+    culprits = evaluator.fair_try.culprits("value", slice(own, None))
+    if not culprits or evaluator.fair_try.culprits("output", slice(own)):
+        return None
+    return (
+        f"A nonlinear constraint was NaN or infinite at all {evaluator.nfev} points tried: of all that the "
+        f"constraints return, {culprits}, counted from 0, always was. Check its data."
+    )
+
+
 def _fault_of_objective(evaluator: Evaluator, ending: Ending, can_resume: bool) -> str | None:
     cure = "check it, or pass an x0 where it"
     if not evaluator.has_succeeded:
+        if message := fault_of_constraints(evaluator):
+            return message
         message = f"fun was NaN or infinite at all {evaluator.nfev} points tried: "
-        if culprits := evaluator.fair_try.culprits("output"):
+        if culprits := evaluator.fair_try.culprits("output", slice(sum(evaluator.sizes[:1]))):
             return f"{message}{culprits}, counted from 0, always was. Check its data."
         return f"{message}{cure} is finite."
     if evaluator.rests_on_failure_value:
@@ -80,6 +95,11 @@ def _doubts(evaluator: Evaluator, variables: Variables, search: Search | None, e
             f"{_listed(variables, resting)}, and f still falls there: give a bound, or start nearer the "
             "minimum."
         )
+    if (huge := _dwarfing_output(evaluator)) is not None:
+        doubts.append(
+            f"Output {huge}, counted from 0, is so large that the others are lost in the round-off of the "
+            "sum: leave it out, or scale it."
+        )
     if search is None or ending not in _OWN_ENDINGS:
         return doubts
     if search.edges and search.edges.is_oblique and search.edges.holding.size:
@@ -89,10 +109,22 @@ def _doubts(evaluator: Evaluator, variables: Variables, search: Search | None, e
         )
     if search.structure and (lost := search.structure.on_plateau).size:
         doubts.append(
-            f"Here {_listed(variables, lost)} has next to no effect, though it has at the start, so this may "
+            f"Here {_listed(variables, lost)} has next to no effect, though it has elsewhere, so this may "
             "be a plateau: try another x0, or give bounds."
         )
     return doubts
+
+
+def _dwarfing_output(evaluator: Evaluator) -> int | None:
+    """A search that recommends its result has judged each part by itself, and not by the sum."""
+    rule = evaluator.rule
+    if rule is None or evaluator.recommended is not None or evaluator.sizes[0] < 2:
+        return None
+    others = evaluator.best_vector.copy()
+    largest = int(np.abs(others[: evaluator.sizes[0]]).argmax())
+    others[largest] = 0
+    total, rest = np.abs(rule.value(np.array([evaluator.best_vector, others]), evaluator.sizes))
+    return largest if rest > 0 and total > _DWARFS * max(rest, 1) else None
 
 
 def _listed(variables: Variables, chosen: Ints) -> str:

@@ -57,6 +57,8 @@ def refuse_scipy_keywords(keywords: Mapping[str, Any]) -> None:
 def as_fit_variables(x0: Any, bounds: Any, integrality: Any, log: Any, needs_box: bool) -> Variables:
     """`bounds` is SciPy's `(lower, upper)`, or is by name, as `minimize` takes it."""
     start, names = as_point(x0)
+    if callable(bounds) or (isinstance(bounds, str) and bounds in ("2-point", "3-point", "cs")):
+        raise TypeError(f"the third argument is bounds, and there is no jac: {_IN_PLACE_OF['jac']}")
     if is_table(bounds) or isinstance(bounds, Mapping):
         table = read_bounds(bounds, start.size)
         integrality = table.columns.get("integrality") if integrality is None else integrality

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult
 
-from lsgo.api.ending import Status
+from lsgo.api.ending import Status, fault_of_constraints
 from lsgo.api.fit_arguments import as_fit_variables, as_loss, as_sparsity, refuse_scipy_keywords
 from lsgo.api.methods import as_method, as_tolerance, search
 from lsgo.api.run import Run
@@ -43,8 +43,8 @@ def least_squares(
     loss: str | Callable[[Floats], Any] = "linear",
     f_scale: float = 1.0,
     jac_sparsity: Any = None,
-    ftol: float = 1e-10,
-    xtol: float = 1e-12,
+    ftol: float | None = 1e-10,
+    xtol: float | None = 1e-12,
     maxfev: float | None = None,
     target: float | None = None,
     rng: int | np.random.Generator | None = None,
@@ -111,7 +111,7 @@ def least_squares(
     refuse_if_none_fits(method.solvers, True, bool(limits), bool(variables.integer[variables.box.free].all()))
     sparsity = as_sparsity(jac_sparsity, size)
     penalty = as_loss(loss, f_scale)
-    tolerances = Tolerances(max(as_real("ftol", ftol, 0), EPS), max(as_real("xtol", xtol, 0), EPS))
+    tolerances = Tolerances(_as_share("ftol", ftol), _as_share("xtol", xtol))
     is_global = maxfev is not None and is_bounded
     tolerance = as_tolerance(tol, atol, has_limit=is_global or ends_at_minimum)
     rule = Rule(
@@ -138,6 +138,7 @@ def least_squares(
         known=known,
         record=record,
         batch_size=batch_size,
+        is_fit=True,
     )
     if limits:
         refuse_if_empty(limits, variables)
@@ -172,10 +173,17 @@ def least_squares(
     return _in_scipy_form(run.result(), run, penalty)
 
 
+def _as_share(name: str, tolerance: Any) -> float:
+    """In SciPy, None switches a test off."""
+    return EPS if tolerance is None else max(as_real(name, tolerance, 0), EPS)
+
+
 def _refuse_if_all_failed(evaluator: Evaluator) -> None:
-    if evaluator.has_succeeded and not evaluator.rests_on_failure_value:
+    if evaluator.has_real_value:
         return
-    if culprits := evaluator.fair_try.culprits("residual"):
+    if message := fault_of_constraints(evaluator):
+        raise ValueError(message)
+    if culprits := evaluator.fair_try.culprits("residual", slice(sum(evaluator.sizes[:1]))):
         raise ValueError(
             f"{culprits}, counted from 0, was NaN or infinite at all {evaluator.nfev} points tried, "
             "while others were finite: look for a missing value in the data, and leave it out"

@@ -78,6 +78,7 @@ class Run:
         known: Any = None,
         record: bool | None = False,
         batch_size: Any = None,
+        is_fit: bool = False,
     ) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be a function of a point, not {fun!r:.60}")
@@ -109,6 +110,7 @@ class Run:
         self._target = -math.inf if target is None else as_real("target", target)
         self._seed, self._seeded = as_seed(rng), rng is not None
         self._workers, self._progress = workers, progress
+        self._is_fit = is_fit
         self._listener = None if callback is None else as_listener(callback)
         self._path = None if checkpoint is None else as_path("checkpoint", checkpoint)
         self._record = as_record_choice(record)
@@ -273,6 +275,8 @@ class Run:
             nfev=evaluator.nfev,
             stage=evaluator.stage,
         )
+        if self._is_fit:
+            standing.cost = standing.fun
         return asks_to_stop(self._listener, standing, evaluator.nfev / self._maxfev)
 
     def result(self) -> OptimizeResult:

@@ -20,7 +20,7 @@ from lsgo.evaluation.incumbent import Details, Incumbent, keep_best
 from lsgo.evaluation.known import Known, KnownAnswers
 from lsgo.evaluation.memory import Memory
 from lsgo.evaluation.outage import OutageWatch
-from lsgo.evaluation.penalties import Penalties, is_surely_penalty
+from lsgo.evaluation.penalties import Penalties, is_clear_penalty, is_surely_penalty
 from lsgo.evaluation.recorder import Ranked, Recorder
 from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.problem import Box
@@ -143,7 +143,7 @@ class Evaluator:
 
     @property
     def details(self) -> Details:
-        doubtful = self.outage.doubtful(self.nfev) if self.has_succeeded else 0
+        doubtful = self.outage.doubtful(self.nfev) if self.has_real_value else 0
         return Details(self.nfail, self.sizes, self.best_vector, self.best_violation, doubtful)
 
     @property
@@ -154,6 +154,10 @@ class Evaluator:
     @property
     def has_succeeded(self) -> bool:
         return self.nfail < self.nfev
+
+    @property
+    def has_real_value(self) -> bool:
+        return self.has_succeeded and not self.rests_on_failure_value
 
     @property
     def maxfev(self) -> int:
@@ -334,7 +338,7 @@ class Evaluator:
     def test_after_failures(self) -> None:
         """If the last call failed, evaluate the best point again. If that keeps failing, the run is over."""
         outage = self.outage
-        if not (self._watches_for_outage and self.has_succeeded and outage.streak(self.nfev)):
+        if not (self._watches_for_outage and self.has_real_value and outage.streak(self.nfev)):
             return
         ending, self.ending = self.ending, None
         for _ in range(outage.tries(self.nfev, self.nfail)):
@@ -358,7 +362,7 @@ class Evaluator:
         self, context: Floats, indices: Ints, block: Floats, values: Floats, kept: list[Piece] | None = None
     ) -> None:
         self._answer_block(context, indices, block, values, kept)
-        if self.nfail and self.outage.is_due(self.nfev) and self.ending is None and self.nfev < self._maxfev:
+        if self.outage.is_due(self.nfev) and self.ending is None and self.nfev < self._maxfev:
             self.test_after_failures()
 
     @interrupts.sheltered
@@ -519,8 +523,13 @@ class Evaluator:
         )
         self.nfev += len(piece)
         self.nfail += failures
-        if failures:
-            self.outage.note(~np.isfinite(piece if violations is None else violations), self.nfev)
+        if violations is not None:
+            if failures or violations[-1] == _WORST_VIOLATION:
+                self.outage.note(~(violations < _WORST_VIOLATION), self.nfev)
+        elif self.penalties and piece.size and is_clear_penalty(piece[-1], self.best_value):
+            self.outage.note(~np.isfinite(piece) | (piece == piece[-1]), self.nfev)
+        elif failures:
+            self.outage.note(~np.isfinite(piece), self.nfev)
         for report in self.on_progress:
             report(self)
         return len(piece)

@@ -58,11 +58,11 @@ class FairTry:
         never_finite = np.asarray(~np.isfinite(vectors).any(axis=0))
         self._never_finite = never_finite if self._never_finite is None else never_finite & self._never_finite
 
-    def culprits(self, noun: str) -> str | None:
-        """Names the outputs that were finite in no call, if others were. `noun` is what to call one."""
-        if self._never_finite is None or self._never_finite.all() or not self._never_finite.any():
+    def culprits(self, noun: str, among: slice) -> str | None:
+        """Names those of these outputs that were finite in no call, if any other was. One is a `noun`."""
+        if self._never_finite is None or self._never_finite.all() or not self._never_finite[among].any():
             return None
-        outputs = np.flatnonzero(self._never_finite)
+        outputs = np.flatnonzero(self._never_finite[among])
         if outputs.size == 1:
             return f"{noun} {outputs[0]}"
         more = f" and {outputs.size - _MOST_NAMED} more" if outputs.size > _MOST_NAMED else ""

@@ -41,7 +41,7 @@ class OutageWatch:
     def tries(self, nfev: int, nfail: int) -> int:
         """How often the best point must fail, if the calls before the streak failed at random."""
         streak = self.streak(nfev)
-        rate = (nfail - streak + 1) / (nfev - streak + 2)  # Laplace's rule of succession
+        rate = (max(0, nfail - streak) + 1) / (nfev - streak + 2)  # Laplace's rule of succession
         return min(_MOST_TRIES, math.ceil(math.log(_FALSE_ALARM) / math.log(rate)))
 
     def clear(self) -> None:

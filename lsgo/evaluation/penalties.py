@@ -9,17 +9,22 @@ from lsgo.kernels.compiled import Floats
 
 _LEAST = 9999.0
 _CONVENTIONAL = re.compile(r"(\d\.0{11}|9\.9{3,}0*)e.*")  # 1e10, 5e6 or 999999, as written by "%.11e"
+_LARGEST_NUMBERS = (float(np.finfo(np.float64).max), float(np.finfo(np.float32).max), 2.0**31 - 1, 2.0**63)
 _LEAST_AT_FIRST = 999_999.0  # with no other value to compare it with
 _DWARFS = 100.0  # times the best value
 
 
 def _is_conventional(size: float) -> bool:
-    return bool(_CONVENTIONAL.fullmatch(f"{size:.11e}"))
+    return size in _LARGEST_NUMBERS or bool(_CONVENTIONAL.fullmatch(f"{size:.11e}"))
 
 
 def is_surely_penalty(value: float) -> bool:
     """Even with no other value to compare it with."""
     return value >= 1e9 and _is_conventional(value)
+
+
+def is_clear_penalty(value: float, best: float) -> bool:
+    return value >= _LEAST and value > _DWARFS * abs(best) and _is_conventional(value)
 
 
 class Penalties:

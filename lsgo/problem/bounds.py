@@ -69,7 +69,8 @@ def _as_pairs(rows: Any) -> Floats:
     except (TypeError, ValueError):
         raise ValueError(f"bounds is not a table of numbers: {_CURE}") from None
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
-        raise ValueError(f"bounds has shape {pairs.shape}, not (n, 2): {_CURE}")
+        hint = ", and a starting point as x0=" if pairs.ndim == 1 else ""
+        raise ValueError(f"bounds has shape {pairs.shape}, not (n, 2): {_CURE}{hint}")
     for row, side in np.argwhere(np.isnan(pairs)):  # NumPy reads None as NaN
         if list(rows[row])[side] is None:
             pairs[row, side] = math.inf if side else -math.inf

@@ -105,7 +105,7 @@ def _read(label: str, constraint: Any, n: int) -> Given:
                 f"{label} has keep_feasible=True, but only a call can tell whether a nonlinear constraint "
                 "holds: leave it out, and return NaN from fun where it cannot be evaluated"
             )
-        return Given(label, low, high, function=_function(label, constraint.fun))
+        return _of_function(label, low, high, _function(label, constraint.fun))
     matrix = _matrix(label, sparse.eye_array(n) if isinstance(constraint, Bounds) else constraint.A, n)
     if low.size not in (1, rows := matrix.shape[0]):
         raise ValueError(f"{label} has {rows} rows, but its lb and ub have {low.size}: give one for each row")
@@ -119,9 +119,13 @@ def _from_dict(label: str, constraint: Mapping[str, Any]) -> Given:
     function = _function(label, constraint.get("fun"))
     if args := as_arguments(constraint.get("args", ()), function):
         function = functools.partial(_with_args, function, args)
-    if kind == "ineq":
+    return _of_function(label, np.zeros(1), np.array([0 if kind == "eq" else np.inf]), function)
+
+
+def _of_function(label: str, low: Floats, high: Floats, function: Callable[..., Any]) -> Given:
+    if ((low <= 0) & (high >= 1)).all():
         function = functools.partial(_refusing_bools, label, function)
-    return Given(label, np.zeros(1), np.array([0 if kind == "eq" else np.inf]), function=function)
+    return Given(label, low, high, function=function)
 
 
 def _with_args(function: Callable[..., Any], args: tuple[Any, ...], x: Floats) -> Any:
@@ -130,10 +134,10 @@ def _with_args(function: Callable[..., Any], args: tuple[Any, ...], x: Floats) -
 
 def _refusing_bools(label: str, function: Callable[..., Any], x: Floats) -> Any:
     result = function(x)
-    first = result[0] if isinstance(result, list | tuple) and result else result
-    if isinstance(first, bool) or getattr(first, "dtype", None) == np.dtype(bool):
+    parts = result if isinstance(result, list | tuple) else [result]
+    if any(isinstance(part, bool) or getattr(part, "dtype", None) == np.dtype(bool) for part in parts):
         raise OutputError(
-            f"{label} returned True or False, and both count as met, since neither is below 0: return by "
+            f"{label} returned True or False, and both count as met, since they are 1 and 0: return by "
             "how much it holds, such as `limit - x[0]` for `x[0] <= limit`"
         )
     return result

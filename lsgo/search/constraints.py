@@ -21,7 +21,7 @@ from lsgo.solvers.constrained.descents import Constrained, in_long_turns
 from lsgo.solvers.constrained.hopping import drawn_near
 from lsgo.solvers.constrained.space import Space, Visit
 from lsgo.solvers.constrained.survey import is_rugged, is_separable
-from lsgo.solvers.subproblem import Report, Solver, Work
+from lsgo.solvers.subproblem import Solver, Work
 
 # Claims on the budget. "lagrangian" stands for all the solvers of values, which work on that merit.
 _CLAIMS_IF_SMOOTH = {"restarts": 2.0, "tables": 0.3, "exchange": 0.1, "lagrangian": 0.6}
@@ -31,6 +31,9 @@ _EXPLORATION = 0.8  # a turn is long and gains in leaps, so its rate says little
 _ROUND = 0.7  # of the budget that is left: what a turn of each solver takes in all
 _FIRST_DESCENT = 0.3  # likewise
 _GROUPING_SHARE = 0.1
+_CHOSEN_GROUPING_SHARE = 0.6  # for one that the user named. The rest must reach a feasible point
+_CLOSING_DESCENT = 30  # evaluations per variable, at least, after the user's own method
+_TRIES_OF_A_FIT = 300  # for a point that works. Its start is meant to be good, so the fault is in its data
 
 
 class Posing(NamedTuple):
@@ -68,7 +71,7 @@ def _first_visit(space: Space, rng: np.random.Generator) -> Visit | None:
     visit = Visit(point, space.row(point))
     idle = 0
     while np.isnan(visit.row[0]):
-        if not space.box.free.size or idle > 100:
+        if not space.box.free.size or idle > 100 or (space.loss and evaluator.nfev > _TRIES_OF_A_FIT):
             return None
         before = evaluator.nfev
         visit = space.visit(drawn_near(space, space.start, rng))
@@ -207,7 +210,8 @@ class UnderConstraints(Structure):
         space = self.part.space
         posing = self._posing
         if self._found is None:
-            budget = int(evaluator.remaining * (_GROUPING_SHARE if posing.is_default_grouping else 1))
+            share = _GROUPING_SHARE if posing.is_default_grouping else _CHOSEN_GROUPING_SHARE
+            budget = int(evaluator.remaining * share)
             if posing.is_default_grouping and (space.is_kept or budget < 5 * self.part.size):
                 self._found = undivided(evaluator, "auto")
             else:
@@ -222,10 +226,10 @@ class UnderConstraints(Structure):
         """The user's own method gets one turn, with nearly all of the budget."""
         if self._posing.is_default_method:
             yield from in_long_turns(self._minimise_lagrangian)(part)
-        part.allowance = part.remaining - min(0.1 * part.remaining, 100 * part.size)
+        closing = np.clip(0.1 * part.remaining, _CLOSING_DESCENT * part.size, 100 * part.size)
+        part.allowance = part.remaining - min(closing, part.remaining / 2)
         self._minimise_lagrangian(part)
-        while True:
-            yield Report(is_finished=True)
+        yield from SOLVERS["sqp"].work(part)  # which finishes the closing descent
 
     def _minimise_lagrangian(self, part: Constrained) -> None:
         """Projection links all variables, so where there are groups only every other turn projects."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsgo.evaluation.evaluator import Ending
 from lsgo.evaluation.vectors import Point, change, vectors_of
 from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.numerics.noise import DEVIATIONS, Noise
@@ -145,6 +146,7 @@ class Merger:
     def advance(self) -> Check | None:
         """One block. Now and then, and in the last call, it puts the parts' best points together."""
         evaluator = self._evaluator
+        left = evaluator.remaining
         expected = self.assembled()
         is_due = self.calls >= self._checked_at + max(_CALLS_BETWEEN_CHECKS, self.calls / 100)
         checks = int(evaluator.remaining <= 1 or (is_due and not np.array_equal(expected.x, self._checked.x)))
@@ -155,6 +157,8 @@ class Merger:
             rows = each.waiting[:count]
             points[checks : checks + len(rows), each.part.variables] = rows
         vectors = vectors_of(evaluator, points)
+        if evaluator.remaining == left == 1:
+            evaluator.end(Ending.BUDGET)  # the last call was kept for a check that the memory has answered
         has_succeeded = np.isfinite(vectors).sum(axis=1) > 0
         self.calls += len(points)
         self.failures += int(np.sum(~has_succeeded))

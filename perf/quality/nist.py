@@ -67,7 +67,8 @@ def main() -> None:
             fit = lsgo.least_squares(problem.residuals, start, rng=arguments.seed, progress=False)
             with warnings.catch_warnings(action="ignore"):
                 errors = lsgo.standard_errors(fit)
-            scores.append((digits(fit.x, problem.values), digits(errors, problem.errors)))
+            order = np.argsort(fit.x)[np.argsort(np.argsort(problem.values))]  # like terms may change places
+            scores.append((digits(fit.x[order], problem.values), digits(errors[order], problem.errors)))
             print(f"{path.stem:10}{number:5}{fit.nfev:7}{scores[-1][0]:13.1f}{scores[-1][1]:15.1f}")
             has_reached = 2 * fit.cost <= problem.sum_of_squares * (1 + 1e-6) + 1e-24
             calls += fit.nfev

@@ -169,3 +169,30 @@ def test_jac_is_that_of_the_result_or_none(seed):
     assert fit.success
     slopes = np.cos(fit.x[0] * t + fit.x[1])
     assert fit.jac is None or np.allclose(fit.jac.toarray(), np.column_stack([t * slopes, slopes]), atol=1e-3)
+
+
+@pytest.mark.parametrize("height", [1e11, 1e14, 1e20])
+def test_a_fit_reaches_a_variable_that_is_orders_of_magnitude_from_its_start(height):
+    t = np.linspace(0, 4, 30)
+    fit = lsgo.least_squares(lambda x: x[0] / (1 + (x[1] * t) ** 2) - height / (1 + t**2), [1, 0.5], rng=0)
+    assert fit.success
+    np.testing.assert_allclose(np.abs(fit.x), [height, 1], rtol=1e-6)
+
+
+def test_a_fit_that_starts_on_a_plateau_leaves_it_or_says_so():
+    t = np.linspace(1, 40, 50)
+    decay = lsgo.least_squares(lambda x: x[0] * np.exp(-abs(x[1]) * t) - np.exp(-t / 10), [3, 900], rng=0)
+    np.testing.assert_allclose(np.abs(decay.x), [1, 0.1], rtol=1e-6)
+    bump = np.exp(-((t - 30) ** 2))
+    lost = lsgo.least_squares(lambda x: np.exp(-((t - x[0]) ** 2)) - bump - 0.01, {"centre": 300}, rng=0)
+    assert not lost.success and "centre" in lost.message
+
+
+def test_a_term_that_hides_the_others_in_round_off_is_named():
+    result = lsgo.minimize(lambda x: np.append((x - 1) ** 2, 3.3e18), [(-4, 4)] * 4, terms=True, rng=0)
+    assert not result.success and "Output 4" in result.message
+
+
+@pytest.mark.parametrize("value", [np.finfo(float).max, np.finfo(np.float32).max, 2**31 - 1])
+def test_the_largest_number_is_a_failure_value(value):
+    assert not lsgo.minimize(lambda x: value, [(-4, 4)] * 3, maxfev=100, rng=0).success

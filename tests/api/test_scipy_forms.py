@@ -103,3 +103,22 @@ def test_bounds_on_an_unknown_name_are_refused():
 def test_an_inequality_that_returns_a_bool_is_refused(fun):
     with pytest.raises(TypeError, match="True or False"):
         lsgo.minimize(sphere, BOX, constraints={"type": "ineq", "fun": fun}, catch=Exception)
+
+
+def test_a_nonlinear_constraint_may_return_a_bool_only_if_that_can_fail():
+    def run(low):
+        limit = NonlinearConstraint(lambda x: x[0] > 0.5, low, np.inf)
+        return lsgo.minimize(lambda x: x @ x, [(-1, 1)], x0=[1], constraints=limit, maxfev=20, rng=0)
+
+    assert run(1).x[0] > 0.5
+    with pytest.raises(TypeError, match="True or False"):
+        run(0)
+
+
+def test_a_fit_takes_no_tolerances_gives_its_callback_a_cost_and_has_no_jac():
+    costs = []
+    keywords = {"ftol": None, "xtol": None, "callback": lambda result: costs.append(result.cost)}
+    fit = lsgo.least_squares(lambda x: x - 1, np.zeros(2), rng=0, **keywords)
+    assert costs[0] == 1 and costs[-1] == fit.cost < 1e-20
+    with pytest.raises(TypeError, match="no jac"):
+        lsgo.least_squares(lambda x: x - 1, np.zeros(2), "2-point")

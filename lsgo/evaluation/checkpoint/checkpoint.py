@@ -318,7 +318,7 @@ class Checkpoint:
             return None
         first = self.nfev - doubtful
         self._latest = self._latest._replace(nfev=first)
-        self._details = self._details._replace(nfail=self._details.nfail - doubtful, doubtful=0)
+        self._details = self._details._replace(nfail=max(0, self._details.nfail - doubtful), doubtful=0)
         self._queue_standing(self._latest, self._details)
         self._queue(void_record(first))
         self._queue({"kind": "points", "void_from": first})

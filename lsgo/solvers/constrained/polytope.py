@@ -17,6 +17,7 @@ _MOST_NODES = 2000  # a limit in time would make the result depend on the machin
 _LARGEST_GREEDY = 100_000  # entries of the matrix
 _MOST_GREEDY_MOVES = 60
 _LEAST_ENTRY = 1e-8  # that HiGHS can be trusted with
+_LEAST_MISS = 1e-6  # likewise: its own tolerance
 
 
 def nearest(linear: Linear, box: Box, point: Floats, scale: Floats, integer: Flags) -> Floats | None:
@@ -66,7 +67,9 @@ def _by_whole_steps(linear: Linear, box: Box, point: Floats, integer: Flags) -> 
 def _units(linear: Linear, integer: Flags) -> Floats:
     """For each continuous variable, a unit that makes its entries comparable. HiGHS drops any under 1e-9."""
     sizes = abs(linear.matrix)
-    shares = sparse.diags_array(1 / np.maximum(sizes.max(axis=1).toarray().ravel(), 1e-300)) @ sizes
+    of_whole = (sizes * integer).max(axis=1).toarray().ravel()  # whose unit cannot change
+    references = np.where(of_whole > 0, of_whole, sizes.max(axis=1).toarray().ravel())
+    shares = sparse.diags_array(1 / np.maximum(references, 1e-300)) @ sizes
     largest = shares.max(axis=0).toarray().ravel()
     return np.where(integer | (largest == 0), 1.0, 1 / np.maximum(largest, 1e-300))
 
@@ -122,7 +125,7 @@ def refuse_if_empty(constraints: Constraints, variables: Variables) -> None:
             constraints=LinearConstraint(rows, (linear.low - give) / lengths, (linear.high + give) / lengths),
             options={"node_limit": _MOST_NODES},
         )
-        if found.status == 0 and found.fun > 1e-9:
+        if found.status == 0 and found.fun > _LEAST_MISS:
             misses = found.x[lower.size :].reshape(2, -1).sum(axis=0)
             row = int(np.argmax(misses))
             raise ValueError(

@@ -13,7 +13,7 @@ import numpy as np
 from lsgo.evaluation.vectors import Point, best_point, point_at
 from lsgo.kernels.compiled import Flags, Floats
 from lsgo.solvers.residuals.model import Fit, Tolerances
-from lsgo.solvers.residuals.plateau import on_plateau
+from lsgo.solvers.residuals.plateau import move_far, on_plateau
 from lsgo.solvers.residuals.step import lengths_of, model_step, updated
 from lsgo.solvers.subproblem import Report, Solver, Work
 from lsgo.sparsity.pattern import Sparse
@@ -22,6 +22,8 @@ _JACOBIANS_BETWEEN_CHECKS = 4
 _GROSS_ERROR = 0.3  # a smaller one in the Jacobian only slows the descent, and is mended at its end
 _FIRST_RADIUS = 0.3  # of each variable's scale
 _CAUTIOUS_RADII = (0.03, 0.1, 0.01)  # of the descents that follow one that ended on a plateau
+_WIDENING = 10.0
+_MOST_FAR_MOVES = 5  # each of which has led to a lower minimum
 _STEPS_IN_NOISE = 3
 _CLEAR_OF_LUCK = 0.5  # of the first cost, under noise
 _ROUND_OFF = 1e-14
@@ -54,6 +56,7 @@ def minimise(fit: Fit, limits: Limits = ENDLESS) -> Work:
             break
         point = yield from settle(fit, point, limits)
     yield from _leave_plateau(fit, limits)
+    yield from _wake_idle_variables(fit, limits)
     while True:
         assert fit.settled
         point = fit.settled[0]
@@ -101,6 +104,21 @@ def _leave_plateau(fit: Fit, limits: Limits) -> Generator[Report, None, None]:
             fit.plateau = on_plateau(fit, *fit.settled) & ~is_exact(fit, point)[fit.pattern.variable_parts]
 
 
+def _wake_idle_variables(fit: Fit, limits: Limits) -> Generator[Report, None, None]:
+    """A start on a plateau hides a variable's effect from every difference."""
+    for _ in range(_MOST_FAR_MOVES):
+        assert fit.settled
+        point = fit.settled[0]
+        if is_exact(fit, point).all():
+            return
+        lowest, hidden = move_far(fit, *fit.settled)
+        if not fit.cost(lowest) < (1 - fit.tolerances.cost) * fit.cost(point) - _blur(fit, point).sum():
+            fit.plateau |= hidden
+            return
+        point = yield from settle(fit, lowest, limits)
+        fit.plateau = on_plateau(fit, *fit.settled) & ~is_exact(fit, point)[fit.pattern.variable_parts]
+
+
 def settle(fit: Fit, point: Point, limits: Limits = ENDLESS) -> Descent:
     """Descend from the best point, and keep the Jacobian there for the result."""
     point = yield from descend(fit, point, fit.tolerances, limits)
@@ -125,11 +143,17 @@ def descend(
             pattern = fit.pattern
             radii = radius * np.sqrt(pattern.over_variables(np.ones(point.x.size)))
             patience = np.full(pattern.part_count, _STEPS_IN_NOISE)
+            may_widen = np.full(pattern.part_count, is_full)
             most_working = 0
         costs = fit.costs(point.terms)
         blur = _blur(fit, point)
         working = (patience > 0) & np.isfinite(costs) & ~is_exact(fit, point)
         moved, promised = model_step(fit, point, jacobian, radii, working)
+        # Far from the minimum, a step may promise little only because the radius is short.
+        is_cramped = working & may_widen & (promised > 0) & (promised <= tolerances.cost * costs)
+        if (is_cramped := is_cramped & (lengths_of(fit, moved - point.x, point.x) > radii / 2)).any():
+            radii = np.where(is_cramped, _WIDENING * radii, radii)
+            continue
         is_long = np.abs(moved - point.x) > tolerances.step * fit.scale(point.x)
         # A step that the box has spoilt promises a loss. It is tried, and so shrinks the radius.
         working &= (np.abs(promised) > tolerances.cost * costs) & (pattern.over_variables(is_long) > 0)
@@ -160,6 +184,7 @@ def descend(
         radii = np.where(working & (ratios > _GOOD), np.maximum(radii, 2 * lengths), radii)
         if is_fresh:
             radii = np.where(working & ~(ratios >= _POOR), np.where(ratios > 0, 0.5, 0.25) * lengths, radii)
+            may_widen &= ~working | (ratios >= _POOR)
             patience -= working & (np.abs(promised) < blur)
             if point is before:
                 continue

@@ -1,0 +1,41 @@
+"""Mixes of features that once broke a promise."""
+
+import pytest
+
+from tests.crossing.problems import Case
+from tests.crossing.promises import AMPLE, check
+
+CASES = {
+    "the grouping of decc leaves calls to reach a feasible point": Case(
+        "decc",
+        (("far from 0", "plain", "far and unbounded"), ("large",)),
+        seed=975,
+        nonlinear="returned",
+        budget=AMPLE,
+    ),
+    "so does decc itself": Case(
+        "decc",
+        (("plain", "on its bound", "small"), ("plain",) * 3),
+        "rugged",
+        838,
+        nonlinear="==",
+        budget=AMPLE,
+    ),
+    "whole numbers beside a huge factor are feasible": Case(
+        "least_squares", (("whole",), ("plain", "small", "plain")), seed=595, linear="==", is_kept=True
+    ),
+    "a last call that the memory answers ends the budget": Case(
+        groups=(("plain",), ("whole", "plain", "far from its start")),
+        seed=571,
+        terms=True,
+        failure="nan",
+        is_edge_oblique=True,
+        may_start_failing=True,
+        budget=30,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_mix_keeps_the_promises(name, tmp_path):
+    check(CASES[name], tmp_path / "run.ckpt")
