@@ -92,13 +92,19 @@ def _scan(part: Subproblem) -> Work:
     """Look for better basins: over whole ranges, ever more finely, and among the neighbouring minima."""
     first = [(16, False), (32, True), (32, False)] if part.rugged else [(0, False), (32, False)]
     later = [(48, True), (64, False), (64, True), (48, True), (100, False)]
+    idle_turns = 0
     for samples, nearby in itertools.chain(first, itertools.cycle(later)):
         search = functools.partial(_basin_search, part, samples, nearby)
         for columns in _waves(part, 2 * samples + 12):
             swept = yield from sweep(part, columns, search)
             # Where each line has one minimum, the short search leaves nothing for a longer one to find.
             may_gain_again = swept.has_jumped and samples > 0
-            yield Report(None if may_gain_again else 0.0, is_contradicted=swept.is_contradicted)
+            idle_turns = 0 if swept.has_jumped else idle_turns + 1
+            # Lines that have shown no other basin make way for the other solvers, ever longer.
+            charge = 0 if part.rugged else idle_turns * 2 * samples * columns.size
+            yield Report(
+                None if may_gain_again else 0.0, is_contradicted=swept.is_contradicted, charge=charge
+            )
 
 
 def _polish(part: Subproblem) -> Work:

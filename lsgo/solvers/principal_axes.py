@@ -65,10 +65,11 @@ def _work(part: Subproblem) -> Work:
         is_confirmed = not jumped(np.array([point, part.best]) - before, part.box.width)
         confirmations = confirmations + 1 if is_confirmed else 0
         # Where it has won, a few lines may still be a ripple out, which no other solver would soon mend.
-        promise = math.inf if not is_confirmed and np.array_equal(part.best, point) else None
-        yield Report(promise, charge=first_turn_cost(part.size) * _BACKING_OFF * confirmations)
+        has_won = not is_confirmed and not jumped(part.best - point, part.box.width)
+        charge = first_turn_cost(part.size) * _BACKING_OFF * confirmations
+        yield Report(math.inf if has_won else None, charge=charge)
         moving = not is_confirmed
-        while moving and _QUIETER * noise_level() >= measured_under:
+        while moving and (has_won or _QUIETER * noise_level() >= measured_under):
             point = part.best
             yield from _sweep(part, point, axes, nearby)
             moving = jumped(part.best - point, part.box.width / 4)
