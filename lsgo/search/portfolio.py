@@ -29,7 +29,7 @@ from lsgo.solvers.residuals.multistart import MULTISTART
 from lsgo.solvers.residuals.subspace import SUBSPACE
 from lsgo.solvers.sparse_newton import SPARSE_NEWTON
 from lsgo.solvers.spsa import SPSA
-from lsgo.solvers.subproblem import Landscape, Progress, Solver, Subproblem, ruggedness
+from lsgo.solvers.subproblem import Landscape, Progress, Solver, Subproblem
 from lsgo.solvers.sweep import WAVE
 from lsgo.solvers.unit_steps import UNIT_STEPS
 
@@ -76,6 +76,7 @@ _TRIED_AT_ONCE = {
 # These are tried once nothing else gains. A gain then shows that the subproblem is rugged after all.
 _TRIED_WHEN_IDLE = {"smooth": ["axes"]}
 _FAINTEST_RATE = 1e-300
+_MOST_GROUPS = 0.7  # as a share
 _SMALL = 20  # variables in a group
 
 
@@ -125,8 +126,7 @@ def build_arms(
     small = [variables for kind, variables in parts if kind == "group" and variables.size < _SMALL]
     all_small = Subproblem(evaluator, np.concatenate([evaluator.everything[:0], *small]), task.rng)
     all_small.noise = noise
-    is_covered = has_seen_ripples = False
-    arms = []
+    subproblems = []
     for kind, variables in parts:
         is_separable = kind == "separable"
         same = kept.pop((is_separable, variables.tobytes()), [])
@@ -135,14 +135,14 @@ def build_arms(
         part.noise = noise
         is_sparse = kind in ("group", "whole") and sparse[variables].all()
         part.links = links_of(variables) if is_sparse else None
-        working = {arm.name: arm.work for arm in same}
-        is_small = kind == "group" and part.size < _SMALL
-        if is_small:  # a test of each would cost more than solving it
+        if kind == "group" and part.size < _SMALL:  # a test of each would cost more than solving it
             part.rugged = all_small.rugged
-        elif kind == "group" and not same:
-            # A few lines can miss the ripples of a rotated group. Its like have shown that there may be some.
-            part.rugged = part.rugged or (has_seen_ripples and ruggedness(part))
-            has_seen_ripples |= part.rugged
+        subproblems.append((kind, part, {arm.name: arm.work for arm in same}))
+    _judge_together([part for kind, part, _ in subproblems if kind == "group" and part.size >= _SMALL])
+    is_covered = False
+    arms = []
+    for kind, part, working in subproblems:
+        is_small = kind == "group" and part.size < _SMALL
         for arm in arms_on(part, kind, task.solvers):
             # Newton's method on the whole serves all the small groups with one line search.
             is_covered |= kind == "whole" and arm.rate > 0 and part.links is not None
@@ -152,6 +152,13 @@ def build_arms(
             rate = 0.0 if has_been_tried and not arm.solver.is_local else rate
             arms.append(arm._replace(work=work, rate=rate))
     return arms
+
+
+def _judge_together(groups: Collection[Subproblem]) -> None:
+    """A few lines can miss the ripples of a rotated group. If most groups have some, the rest likely do."""
+    if sum(part.rugged for part in groups) > _MOST_GROUPS * len(groups):
+        for part in groups:
+            part.rugged = True
 
 
 def arms_on(part: Subproblem, kind: str, solvers: Collection[str]) -> Iterator[Arm]:

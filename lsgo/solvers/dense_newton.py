@@ -10,9 +10,9 @@ from lsgo.kernels.compiled import Flags, Floats
 from lsgo.numerics.steps import Steps
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.lbfgs import ROUGH, Descent, descend
-from lsgo.solvers.line_search import line_search
+from lsgo.solvers.line_search import Step, line_search
 from lsgo.solvers.sparse_newton import mixed_differences
-from lsgo.solvers.subproblem import Solver, Subproblem
+from lsgo.solvers.subproblem import Ask, Solver, Subproblem
 
 _MOST_VARIABLES = 2500  # the eigenvectors then take seconds
 _FEWEST_VARIABLES = 8  # with fewer, L-BFGS learns the Hessian as quickly
@@ -23,6 +23,7 @@ _WAIT = 0.25  # iterations per variable, before a Hessian that is not cheap, and
 _PERIOD = 0.75  # the same, at most
 _EARLY = (1, 2)  # the iterations after which a cheap one is considered
 _STEADY = 0.05  # the typical relative change of its diagonal, up to which a Hessian is taken to last
+_SHARPENINGS = 5  # rounds of four trials
 _FLATTEST = 1e-9  # of the largest eigenvalue, after scaling: about what the differences resolve
 
 
@@ -106,6 +107,21 @@ def _stiffened_inverse(matrix: Floats, gradient: Floats) -> tuple[Floats, float]
     return inverse * scales * scales[:, None], 1 / left if left > 0 else np.inf
 
 
+def _sharpened(part: Subproblem, origin: Floats, direction: Floats, step: Step) -> Steps[Step]:
+    """A Newton step on a cone passes close to its tip, which is worth locating."""
+    length = step.length
+    value = step.value
+    reach = length
+    for _ in range(_SHARPENINGS):
+        trials = length + reach * np.array([-2, -1, 1, 2]) / 3
+        values = yield Ask(part.box.clip(origin + trials[:, None] * direction))
+        if values.min() < value:
+            length = float(trials[values.argmin()])
+            value = float(values.min())
+        reach /= 3
+    return step._replace(length=length, value=value, aim=length)
+
+
 def _is_steady(before: Floats, after: Floats) -> bool:
     """Whether two diagonals of the Hessian agree, but for a factor."""
     with np.errstate(all="ignore"):
@@ -140,6 +156,12 @@ class _Descent(Descent):
             self._diagonal = self.differences.curvature
             self._compared_at = self.iterations
         return gain
+
+    def _search(self, direction: Floats, value: float, slope: float) -> Steps[Step]:
+        step = yield from super()._search(direction, value, slope)
+        if self._dense and step.length and (step.is_kinked or not step.is_parabolic):
+            return (yield from _sharpened(self.part, self.x, direction, step))
+        return step
 
     def _may_buy_hessian(self) -> bool:
         part = self.part

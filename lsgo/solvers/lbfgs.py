@@ -167,9 +167,12 @@ class Descent:
             direction *= self.differences.width
             step = Step(0.0, value, 0.0)
             if direction.any() and math.isfinite(value):
-                step = yield from line_search(part, self.x, direction, value, slope, self.value)
+                step = yield from self._search(direction, value, slope)
             searches.append((direction, step))
         return self._move(value, gradient, *min(searches, key=lambda search: search[1].value))
+
+    def _search(self, direction: Floats, value: float, slope: float) -> Steps[Step]:
+        return line_search(self.part, self.x, direction, value, slope, self.value)
 
     @property
     def _compares_memories(self) -> bool:
