@@ -9,10 +9,11 @@ import numpy as np
 
 from lsgo import Evaluator
 from lsgo.kernels.compiled import Ints
-from lsgo.search.portfolio import SOLVERS
+from lsgo.search.portfolio import FOR_VALUES
 from lsgo.study import Method, run_study
 
-BUDGET, SEEDS, TARGET = 1_000_000, 3, 1e-9
+BUDGET = 1_000_000
+TARGET = 1e-9
 
 
 def one_group(evaluator: Evaluator, rng: np.random.Generator) -> list[Ints]:
@@ -20,8 +21,9 @@ def one_group(evaluator: Evaluator, rng: np.random.Generator) -> list[Ints]:
 
 
 def variants() -> list[Method]:
-    used = [name for name in SOLVERS if name != "steps"]  # these problems have no whole numbers
-    without = {name: {"solvers": [other for other in used if other != name]} for name in used}
+    # These problems have no whole numbers, and the opening is a hundredth of their budget.
+    removed = [name for name in FOR_VALUES if name not in ("steps", "blocks", "spsa")]
+    without = {name: {"solvers": [other for other in FOR_VALUES if other != name]} for name in removed}
     return [
         Method("all", "auto", "auto"),
         Method("no grouping", one_group, "auto"),
@@ -32,11 +34,17 @@ def variants() -> list[Method]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
-    folder, methods = parser.parse_args().folder, variants()
+    parser.add_argument("--seeds", type=int, default=1)
+    arguments = parser.parse_args()
+    methods = variants()
     print(f"| problem | {' | '.join(method.name for method in methods)} |\n|---{'|--:' * len(methods)}|")
     for problem in ("f5", "f12", "f16", "f19", "cec2013-f2", "cec2010-f18"):
-        runs = run_study(folder, problem, methods, BUDGET, SEEDS, target=TARGET)
-        values, costs = np.median(np.reshape([(run.fun, run.nfev) for run in runs], (SEEDS, -1, 2)), axis=0).T
+        runs = run_study(
+            arguments.folder, problem, methods, BUDGET, arguments.seeds, target=TARGET, workers=1
+        )
+        values, costs = np.median(
+            np.reshape([(run.fun, run.nfev) for run in runs], (arguments.seeds, -1, 2)), axis=0
+        ).T
         cells = [
             f"solved in {cost:.1e}" if value <= TARGET else f"{value:.3g}"
             for value, cost in zip(values, costs, strict=True)
