@@ -9,6 +9,7 @@ from lsgo.solvers.subproblem import Landscape, Observation, Progress, Report, Su
 _BRISK = 0.03
 _MEAGRE = 0.005
 _NEGLIGIBLE = 1e-4
+_CONVERGED = 1e-7
 _FEWEST_ITERATIONS = 5  # that a judgement rests on
 _FEWEST_IF_RUGGED = 7
 # Shares of the variables along which f bends downward, at which it is taken to have ripples.
@@ -50,7 +51,7 @@ def progress_of(part: Subproblem, seen: Observation) -> Progress:
         return Progress.TRAPPED if seen.pace < _MEAGRE * size else Progress.SLOW
     if not is_rugged:
         return Progress.CRAWLING if is_rough else Progress.GAINING
-    if seen.pace < _NEGLIGIBLE * size:
+    if seen.pace < (_NEGLIGIBLE if is_rough or part.share <= 0.5 else _CONVERGED) * size:
         return Progress.TRAPPED
     is_promising = seen.iterations < _FEWEST_IF_RUGGED or seen.is_converging
     return Progress.GAINING if is_promising else Progress.SLOW

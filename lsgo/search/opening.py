@@ -14,7 +14,7 @@ from lsgo.search.groups import Groups
 from lsgo.search.portfolio import arms_on
 from lsgo.search.single_value import SingleValue
 from lsgo.search.structure import Outcome, Plan, Structure, Task
-from lsgo.solvers.block_descent import BLOCK_DESCENT
+from lsgo.solvers.block_descent import has_many_blocks
 from lsgo.solvers.subproblem import Progress, Subproblem
 
 _MOST_TURNS = 12
@@ -55,8 +55,8 @@ class FirstCalls(SingleValue):
         super().__init__(task)
         self._given = given
         self._began = task.evaluator.nfev
-        whole = self._whole = Subproblem(task.evaluator, task.evaluator.box.free, task.rng)
-        if BLOCK_DESCENT.is_affordable(whole):
+        whole = self.whole = Subproblem(task.evaluator, task.evaluator.box.free, task.rng)
+        if has_many_blocks(whole):
             self.arms = list(arms_on(whole, "first", task.solvers))
         if self.is_random:  # which one leads depends on the size of the noise, so both are tried at once
             self.arms = [
@@ -64,11 +64,11 @@ class FirstCalls(SingleValue):
             ]
 
     def plan(self) -> Plan:
-        return Plan(self.arms, _HEAD_START * self._whole.size, _EXPLORATION)
+        return Plan(self.arms, _HEAD_START * self.whole.size, _EXPLORATION)
 
     def revised(self, outcomes: Sequence[Outcome]) -> Structure | None:
         calls = _FIRST_CALLS_IF_NOISY if self.is_random else _FIRST_CALLS
-        is_over = self.evaluator.nfev - self._began >= calls * self._whole.size
+        is_over = self.evaluator.nfev - self._began >= calls * self.whole.size
         has_stalled = outcomes[0].report.is_finished and not self.is_random
         return self.successor() if is_over or has_stalled else None
 
@@ -77,7 +77,7 @@ class FirstCalls(SingleValue):
         if self.is_drowned:
             return Averaging(self.task, self.tracker, evaluator.best_x if self.arms else evaluator.x0)
         opening = Opening(self, self._given)
-        return opening if opening.arms else opening.grouped()
+        return opening if opening.descents else opening.grouped()
 
 
 class Opening(SingleValue):
@@ -87,13 +87,16 @@ class Opening(SingleValue):
         task = before.task
         super().__init__(task, before)
         self._given = given
-        self._whole = Subproblem(task.evaluator, task.evaluator.box.free, task.rng)
+        self._whole = before.whole
         self._is_blurred = self.noise_level > _BLURRED * abs(self._whole.value)
         self._gains: list[float] = []
-        self.arms = [arm for arm in arms_on(self._whole, "whole", task.solvers) if arm.solver.is_local]
+        self.descents = [arm for arm in arms_on(self._whole, "whole", task.solvers) if arm.solver.is_local][
+            :1
+        ]
+        self.arms = [*before.arms, *self.descents]
 
     def plan(self) -> Plan:
-        return Plan(self.arms[:1], exploration=0.0)
+        return Plan(self.descents, exploration=0.0)
 
     def regrouped(self, outcomes: Sequence[Outcome]) -> Structure | None:
         gains = self._gains

@@ -15,6 +15,7 @@ from lsgo.problem.blocks import chunks
 from lsgo.problem.decomposition import Decomposition
 from lsgo.search.pieces import cut_group
 from lsgo.search.structure import Arm, Task
+from lsgo.solvers.basin_hopping import BASIN_HOPPING
 from lsgo.solvers.block_descent import BLOCK_DESCENT
 from lsgo.solvers.cma_es import CMAES
 from lsgo.solvers.constrained.descents import SQP
@@ -39,6 +40,7 @@ FOR_VALUES: dict[str, Solver] = {
     "sparse": SPARSE_NEWTON,
     "lbfgs": LBFGS_THEN_NEWTON,
     "cmaes": CMAES,
+    "hops": BASIN_HOPPING,
     "axes": AXES,
     "scan": SCAN,
     "polish": POLISH,
@@ -59,8 +61,27 @@ _CLAIMS = {
     "first": {"blocks": 1.0, "spsa": 1.0},
     "separable": {"scan": 2.0, "polish": 0.2, "steps": 0.2},
     "rugged separable": {"scan": 2.0, "polish": 0.2, "steps": 0.2},
-    "smooth": {"sparse": 0.3, "lbfgs": 0.3, "cmaes": 2.0, "axes": 0.5, "scan": 0.5, "steps": 0.5},
-    "rugged": {"cmaes": 3.0, "sparse": 0.1, "lbfgs": 0.1, "axes": 3.0, "scan": 0.5, "steps": 0.5},
+    "smooth": {
+        "blocks": 0.3,
+        "spsa": 0.2,
+        "sparse": 0.3,
+        "lbfgs": 0.3,
+        "cmaes": 2.0,
+        "hops": 2.0,
+        "axes": 0.5,
+        "scan": 0.5,
+        "steps": 0.5,
+    },
+    "rugged": {
+        "blocks": 0.2,
+        "cmaes": 3.0,
+        "hops": 3.0,
+        "sparse": 0.1,
+        "lbfgs": 0.1,
+        "axes": 3.0,
+        "scan": 0.5,
+        "steps": 0.5,
+    },
     "piece": {"lbfgs": 0.1, "cmaes": 0.3},
     "whole": {"sparse": 0.03, "lbfgs": 0.03, "cmaes": 0.1, "steps": 0.05},
 }
@@ -73,6 +94,7 @@ _TRIED_AT_ONCE = {
     "rugged": [["sparse", "lbfgs"], ["steps"], ["axes"]],
     "whole": [["sparse"], ["lbfgs"]],
 }
+_TRIED_ON_THE_MAIN_GROUP = {"smooth": ["blocks", "hops"], "rugged": ["blocks", "hops"]}
 # These are tried once nothing else gains. A gain then shows that the subproblem is rugged after all.
 _TRIED_WHEN_IDLE = {"smooth": ["axes"]}
 _FAINTEST_RATE = 1e-300
@@ -177,7 +199,8 @@ def arms_on(part: Subproblem, kind: str, solvers: Collection[str]) -> Iterator[A
     for name, claim in claims.items():
         solver = SOLVERS[name]
         is_trial = name in _TRIED_WHEN_IDLE.get(kind, ())
-        rate = math.inf if name in at_once else _FAINTEST_RATE * is_trial
+        is_at_once = name in at_once or (part.share > 0.5 and name in _TRIED_ON_THE_MAIN_GROUP.get(kind, ()))
+        rate = math.inf if is_at_once else _FAINTEST_RATE * is_trial
         yield Arm(
             name,
             solver,

@@ -41,6 +41,10 @@ def block_width(batch_size: int) -> int:
     return max(_WIDTH, _ROUNDS * batch_size)
 
 
+def has_many_blocks(part: Subproblem) -> bool:
+    return part.size >= 2 * block_width(part.batch_size)
+
+
 def _sweeps(part: Subproblem) -> Work:
     blocks = np.array_split(
         part.rng.permutation(part.size), max(1, round(part.size / block_width(part.batch_size)))
@@ -93,11 +97,10 @@ def _better_way(
 
 
 class _Forward:
-    """Steepest descent within a block, in fractions of each range."""
+    """Steepest descent within a block, in the subproblem's units."""
 
     def __init__(self, part: Subproblem) -> None:
         self._part = part
-        self._width = part.box.width
         self._length = math.nan  # of the last step, over its gradient: the inverse of a curvature
 
     def step(self, x: Floats, value: float, members: Ints) -> Steps[float]:
@@ -108,7 +111,7 @@ class _Forward:
         ends, own, direction, low, high = np.empty((5, members.size))
         _gather(x, members, lower, upper, self._difference(value, tolerance), own, low, high, ends)
         values = yield Ask(ends[:, None], members[:, None], x)
-        slope, longest = _steepest(own, low, high, ends, values, value, direction)
+        slope, longest = _steepest(own, low, high, part.units[members], ends, values, value, direction)
         if not -math.inf < slope < 0:
             return 0.0
         first = _FIRST_MOVE / longest if math.isnan(self._length) else self._length
@@ -207,18 +210,24 @@ def _gather(
 
 @hot_kernel
 def _steepest(
-    own: Floats, low: Floats, high: Floats, ends: Floats, values: Floats, value: float, direction: Floats
+    own: Floats,
+    low: Floats,
+    high: Floats,
+    units: Floats,
+    ends: Floats,
+    values: Floats,
+    value: float,
+    direction: Floats,
 ) -> tuple[float, float]:
-    """Fills the direction. Returns the slope along it, and its longest entry as a fraction of a range."""
+    """Fills the direction. Returns the slope along it, and its longest entry in units."""
     slope = 0.0
     longest = 0.0
     for k in range(own.size):
-        width = high[k] - low[k]
-        pull = (value - values[k]) / (ends[k] - own[k]) * width
+        pull = (value - values[k]) / (ends[k] - own[k]) * units[k]
         is_held = (pull < 0 and own[k] <= low[k]) or (pull > 0 and own[k] >= high[k])
         if is_held or not abs(pull) < np.inf:
             pull = 0.0
-        direction[k] = pull * width
+        direction[k] = pull * units[k]
         slope -= pull * pull
         if abs(pull) > longest:
             longest = abs(pull)
@@ -238,6 +247,6 @@ def _along(
 BLOCK_DESCENT = Solver(
     _sweeps,
     first_cost=lambda size: size // _TURNS,
-    is_affordable=lambda part: part.size >= 2 * block_width(part.batch_size),
+    is_affordable=has_many_blocks,
     is_local=True,
 )

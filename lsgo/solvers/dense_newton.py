@@ -80,9 +80,8 @@ class DenseHessian:
         self.factor = 1.0
 
     def solve(self, vector: Floats, free: Flags) -> Floats:
-        if not np.array_equal(
-            free, self._free
-        ):  # the inverse of a block is a Schur complement of the inverse
+        if not np.array_equal(free, self._free):
+            # The inverse of a block is a Schur complement of the inverse.
             held = self.inverse[~free]
             self._reduced = self.inverse - held.T @ np.linalg.lstsq(held[:, ~free], held, rcond=None)[0]
             self._free = free
@@ -142,7 +141,7 @@ class _Descent(Descent):
     def iterate(self) -> Steps[float]:
         if self._dense and self._dense.is_outdated:
             self.hessian = self._dense = None
-            self.stored = 0
+            self.inverse.forget()
             self._compared_at = self.iterations
         is_due = self._dense is None and self._may_buy_hessian()
         if is_due:
@@ -176,16 +175,16 @@ class _Descent(Descent):
         return (is_cheap and self.iterations in _EARLY) or (has_waited and self.roughness < ROUGH)
 
     def _remember(self, gradient: Floats) -> None:
-        stored = self.stored
+        stored = self.inverse.stored
         super()._remember(gradient)
         if (dense := self._dense) is None:
             return
         dense.gradient = gradient
         dense.age += 1
-        if self.stored > stored:
-            row = stored % len(self.steps)
-            change = self.changes[row]
-            factor = (self.steps[row] @ change) / (change @ dense.inverse @ change)
+        if self.inverse.stored > stored:
+            row = stored % len(self.inverse.steps)
+            change = self.inverse.changes[row]
+            factor = (self.inverse.steps[row] @ change) / (change @ dense.inverse @ change)
             dense.factor = float(factor) if 0 < factor < np.inf else dense.factor
 
 

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from lsgo.kernels.compiled import EPS, Floats
+from lsgo.kernels.compiled import EPS, Floats, Ints
 from lsgo.numerics.steps import Steps
 from lsgo.problem import Box
 from lsgo.solvers.subproblem import Ask, Subproblem
 
 _CLEARANCE = 300.0  # how far a step's second-order rise stands above round-off
 _SLOPE_CLEARANCE = 1e7  # and its first-order rise, where there is no other
+_CHECKS = 2  # variables, whose curvature each forward gradient measures again
+_FEWEST_CHECKED = 40  # among fewer variables, that would add too much
+_CHANGED = 10.0  # the ratio of two curvatures
 _DOUBTFUL = (-3.0, 1.5)  # logarithms of a curvature over the typical one
 
 
@@ -18,6 +21,7 @@ class Differences:
     Attributes:
         curvature: the diagonal of the Hessian, as of the last central differences.
         ends, rises: where each variable was last moved to, and what that added to f.
+        is_stale: the last forward differences found the curvature much changed.
     """
 
     def __init__(self, part: Subproblem) -> None:
@@ -26,7 +30,11 @@ class Differences:
         self.ends = self.rises = np.zeros(part.size)
         # |curvature|, or where none shows, a stand-in that sets the step.
         self._strength: Floats | None = None
-        self._columns = np.concatenate([[0], np.tile(np.arange(part.size), 2)])[:, None]
+        self.is_stale = False
+
+    def _spot_checks(self) -> Ints:
+        known = np.flatnonzero(self.curvature) if self.part.size >= _FEWEST_CHECKED else np.empty(0, np.int64)
+        return known[self.part.rng.integers(known.size, size=_CHECKS)] if known.size else known
 
     def _steps(self, x: Floats, value: float, long: bool) -> Floats:
         noise = self.part.noise
@@ -52,11 +60,23 @@ class Differences:
         steps = self._steps(x, expected, long)
         if part.integer is not None:
             steps = np.where(part.integer, np.maximum(np.rint(steps), 1.0), steps)
-        ends = both_sides(box, x, steps)[: 1 + central]
-        values = yield Ask(np.concatenate([x[:1], *ends])[:, None], self._columns[: 1 + ends.size], x)
-        value, offsets = float(values[0]), (ends - x) / self.width
-        rises = values[1:].reshape(-1, size) - value
-        self.ends, self.rises, slopes = ends[0], rises[0], rises / offsets
+        ends = both_sides(box, x, steps)
+        # The other side of a few variables tells whether the curvature still holds.
+        backward = np.arange(size) if central else self._spot_checks()
+        columns = np.concatenate([[0], np.arange(size), backward])
+        values = yield Ask(np.concatenate([x[:1], ends[0], ends[1, backward]])[:, None], columns[:, None], x)
+        value = float(values[0])
+        offsets = (ends - x) / self.width
+        rises = np.zeros((2, size))
+        rises[0] = values[1 : 1 + size] - value
+        rises[1, backward] = values[1 + size :] - value
+        self.is_stale = False
+        if backward.size and not central:
+            ratios = parabolas(offsets[:, backward], rises[:, backward])[1] / self.curvature[backward]
+            self.is_stale = bool((np.abs(np.log(np.abs(ratios))) > np.log(_CHANGED)).all())
+        self.ends = ends[0]
+        self.rises = rises[0]
+        slopes = rises / offsets
         if central:
             tolerance = part.noise.tolerance(value)
             curvature = parabolas(offsets, rises)[1]

@@ -14,8 +14,8 @@ import numpy as np
 
 from lsgo.kernels.compiled import Flags, Floats
 from lsgo.numerics.steps import Steps
-from lsgo.numerics.two_loop import apply_inverse_hessian, newest_first, oldest_first
-from lsgo.solvers.differences import Differences, inverse_scales
+from lsgo.solvers.differences import Differences
+from lsgo.solvers.inverse_hessian import InverseHessian, Variant
 from lsgo.solvers.line_search import Step, line_search
 from lsgo.solvers.subproblem import Observation, Report, Solver, Subproblem, Work
 
@@ -23,17 +23,7 @@ ROUGH = 0.5  # a share of lines that were no parabola
 FLAT = 0.7  # the share of variables without effect, at which f is all plateaus and gradients are of no use
 _REFRESH = 30  # iterations between measurements of the curvature
 _EARLY_REFRESHES = (4, 10)  # on rough ground, where they tell kinks from ripples
-# Pairs for each variable. An ill-conditioned f needs many, but old ones mislead where the Hessian changes.
-_PAIRS_EACH = 1.5
-_PAIRS_EACH_IF_COMPARED = 3.0  # with a short memory beside it
-_LARGEST_UNCOMPARED = 20  # variables, for which a second line search would outweigh the gradient
-_COMPARED_AFTER = 24  # pairs
-_FEWEST_PAIRS, _MOST_PAIRS = 8, 1500
-_MEMORY_FLOATS = 1e7  # for all the subproblems together
-# With a line search, a step that is too long costs less than one too short. A kink shortens the next one.
-_BOLDNESS = {False: 2.0, True: 6.0}
-_BOLDNESS_IF_COMPARED = 6.0
-_SHRINKING = 0.8  # among kinks, the least ratio of one starting Hessian's inverse to the last
+_CLEARLY = 4.0  # times the gain: what a doubtful starting matrix must give
 _FAILURES = 3  # in a row, that end a descent
 _MOST_ITERATIONS = 12  # in a turn
 _MOST_TURN_COST = 6000  # evaluations
@@ -76,20 +66,16 @@ def descend(descent: "Descent") -> Work:
 class Descent:
     """One run of the method. An iteration is two blocks: a gradient, and the trials of a line search."""
 
-    def __init__(self, part: Subproblem, hessian: Hessian | None = None) -> None:
+    def __init__(self, part: Subproblem, hessian: Hessian | None = None, is_frugal: bool = False) -> None:
+        """A frugal one is one of many, and makes few trials in its line searches."""
         self.part = part
         self.differences = Differences(part)
+        self.inverse = InverseHessian(part)
         self.hessian = hessian
-        affordable = _MEMORY_FLOATS / part.evaluator.everything.size
-        each = _PAIRS_EACH_IF_COMPARED if part.size > _LARGEST_UNCOMPARED else _PAIRS_EACH
-        pairs = max(_FEWEST_PAIRS, int(min(each * part.size, affordable, _MOST_PAIRS)))
-        self.steps, self.changes = np.empty((2, pairs, part.size))  # s and y
-        self.stored = 0
-        self.scaling = np.ones(part.size)
+        self.is_frugal = is_frugal
         self.iterations = 0
+        self.least_age = 1  # of a curvature that is measured again because it has changed
         self.is_kinked = False
-        self.size_of_start = 0.0  # of the last starting Hessian's inverse
-        self.evidence = 0.0  # that the measured diagonal is a better start than none
         self.roughness = 0.0
         self.flatness = 0.0
         self.pace = 0.0
@@ -155,33 +141,62 @@ class Descent:
         self.age = 0 if central else self.age + 1
         self.iterations += 1
         if central:
-            self.scaling = inverse_scales(self.differences.curvature)
-        self._remember(gradient)
+            self.inverse.rescale(self.differences.curvature)
+        if self.previous is not None:
+            step = (self.x - self.previous[0]) / self.differences.width
+            self.inverse.remember(step, gradient - self.previous[1], self.iterations)
+        if self.failures == 2:
+            self.inverse.forget()
         if hessian and central and self.failures != 1:
             yield from hessian.measure(self.x, value, self.differences)
-            self.stored = 0
-        short = [self._direction(gradient, is_short=True)] if self._compares_memories else []
+            self.inverse.forget()
+        return self._move(value, gradient, *(yield from self._best_search(value, gradient)))
+
+    def _best_search(self, value: float, gradient: Floats) -> Steps[tuple[Floats, Step]]:
+        """Along the direction of each variant of the model."""
+        inverse = self.inverse
+        free = self._free(gradient)
+        if self.hessian and self.failures < 2:
+            return (
+                yield from self._search(
+                    value, gradient, inverse.direction_from(self.hessian.solve, gradient, free)
+                )
+            )
+        variants = inverse.variants if self.failures < 2 else [Variant(uses_diagonal=False)]
+        is_among_kinks = self.is_kinked and self.roughness > ROUGH
         searches = []
-        for direction in (self._direction(gradient), *short):
-            slope = float(gradient @ direction)
-            direction *= self.differences.width
-            step = Step(0.0, value, 0.0)
-            if direction.any() and math.isfinite(value):
-                step = yield from self._search(direction, value, slope)
-            searches.append((direction, step))
-        return self._move(value, gradient, *min(searches, key=lambda search: search[1].value))
+        gains = []
+        for variant in variants:
+            direction = inverse.direction(gradient, free, variant, self.is_kinked, is_among_kinks)
+            searches.append((yield from self._search(value, gradient, direction)))
+            handicap = 1.0 if variant.uses_diagonal == variants[0].uses_diagonal else _CLEARLY
+            gains.append((value - searches[-1][1].value) / handicap)
+        return searches[int(np.argmax(gains))]
 
-    def _search(self, direction: Floats, value: float, slope: float) -> Steps[Step]:
-        return line_search(self.part, self.x, direction, value, slope, self.value)
+    def _search(self, value: float, gradient: Floats, direction: Floats) -> Steps[tuple[Floats, Step]]:
+        """`direction` is in fractions of each range. The one that is returned is no longer than a range."""
+        longest = np.abs(direction).max()
+        if not (0 < longest < math.inf and math.isfinite(value)):
+            return np.zeros(direction.size), Step(0.0, value, 0.0)
+        direction = direction / max(longest, 1.0)
+        slope = float(gradient @ direction)
+        direction *= self.differences.width
+        step = yield from line_search(self.part, self.x, direction, value, slope, self.value, self.is_frugal)
+        return direction, step
 
-    @property
-    def _compares_memories(self) -> bool:
-        is_long = min(self.stored, len(self.steps)) > _COMPARED_AFTER
-        return is_long and self.hessian is None and self.part.size > _LARGEST_UNCOMPARED
+    def _free(self, gradient: Floats) -> Flags:
+        box = self.part.box
+        held = ((self.x <= box.lower) & (gradient > 0)) | ((self.x >= box.upper) & (gradient < 0))
+        if self.part.integer is not None and self.failures:  # rounding may have spoilt the step
+            held |= self.part.integer
+        return ~held
 
     def _needs_curvature(self) -> bool:
         is_curious = self.iterations in _EARLY_REFRESHES and self.roughness > ROUGH
         is_stale = self.age >= (self.hessian.period if self.hessian else _REFRESH)
+        if self.differences.is_stale and self.age >= self.least_age:
+            self.least_age = 2 * self.least_age + 1  # among kinks it is always stale
+            return True
         return is_curious or is_stale or self.failures > 0
 
     def _move(self, value: float, gradient: Floats, direction: Floats, step: Step) -> float:
@@ -202,51 +217,6 @@ class Descent:
         self.is_converging = gain < self.pace / 2.5
         self.pace = max(gain, self.pace / 3)
         return gain
-
-    def _remember(self, gradient: Floats) -> None:
-        if self.previous is not None:
-            row = self.stored % len(self.steps)
-            self.steps[row] = (self.x - self.previous[0]) / self.differences.width
-            self.changes[row] = gradient - self.previous[1]
-            self.stored += 1
-            # The better start makes a step and its change of the gradient more nearly parallel.
-            ss = self.steps[row] ** 2
-            yy = self.changes[row] ** 2
-            fit = np.log(ss.sum() / (ss @ (1 / self.scaling)) * yy.sum() / (yy @ self.scaling))
-            self.evidence = 0.8 * self.evidence + (fit if math.isfinite(fit) else 0.0)
-        if self.failures == 2:
-            self.stored = 0
-
-    def _direction(self, gradient: Floats, is_short: bool = False) -> Floats:
-        """In fractions of each range, and no longer than one. It may come from a short memory."""
-        box = self.part.box
-        pairs = self.steps, self.changes, self.stored
-        if is_short:
-            newest = np.arange(self.stored - _FEWEST_PAIRS, self.stored) % len(self.steps)
-            pairs = self.steps[newest], self.changes[newest], _FEWEST_PAIRS
-        held = ((self.x <= box.lower) & (gradient > 0)) | ((self.x >= box.upper) & (gradient < 0))
-        if self.part.integer is not None and self.failures:  # rounding may have spoilt the step
-            held |= self.part.integer
-        free = np.where(held, 0.0, 1.0)
-        scratch = np.empty((2, len(self.steps)))
-        direction = -gradient * free
-        if self.hessian and self.failures < 2:
-            newest_first(*pairs, free, scratch, direction)
-            direction = self.hessian.solve(direction, ~held)
-            oldest_first(*pairs, free, scratch, direction)
-        else:
-            is_trusted = self.failures < 2 and (self.evidence >= 0 or not self.stored)
-            scaling = self.scaling if is_trusted else np.full(held.size, np.nan)
-            # Across a kink the gradient jumps however short the step, so the pairs would shrink that to 0.
-            typical = np.exp(np.log(scaling).mean()) if math.isfinite(scaling[0]) else 1.0
-            is_among_kinks = self.is_kinked and self.roughness > ROUGH
-            least = _SHRINKING * self.size_of_start / typical if is_among_kinks else 0.0
-            boldness = _BOLDNESS_IF_COMPARED if self._compares_memories else _BOLDNESS[self.is_kinked]
-            factor = apply_inverse_hessian(*pairs, scaling, free, scratch, direction, boldness, least)
-            if not is_short:
-                self.size_of_start = factor * typical if self.stored else 0.0
-        longest = np.abs(direction).max()
-        return direction / max(longest, 1.0) if math.isfinite(longest) else np.zeros(held.size)
 
 
 LBFGS = Solver(lambda part: descend(Descent(part)), is_local=True)

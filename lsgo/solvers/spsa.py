@@ -15,6 +15,7 @@ import numpy as np
 from lsgo.kernels.compiled import Floats
 from lsgo.numerics.noise import DEVIATIONS
 from lsgo.numerics.steps import Steps
+from lsgo.solvers.block_descent import has_many_blocks
 from lsgo.solvers.subproblem import Ask, Report, Solver, Subproblem, Work
 
 _PAIRS = 8  # in a round, at least
@@ -141,4 +142,4 @@ def _hadamard_rows(size: int, count: int, rng: np.random.Generator) -> Iterator[
             yield signs[rows[:, None] & columns] * flips
 
 
-SPSA = Solver(_perturb, first_cost=lambda size: size // _TURNS, is_local=True)
+SPSA = Solver(_perturb, first_cost=lambda size: size // _TURNS, is_affordable=has_many_blocks, is_local=True)

@@ -16,6 +16,7 @@ from lsgo.problem import Box
 from lsgo.solvers.lines import even_grid
 
 _SAMPLES_FOR_RIPPLES = 32  # on a line
+_ALIKE = 5.0  # the ratio of two ranges
 
 
 class Ask(NamedTuple):
@@ -122,6 +123,22 @@ class Subproblem:
         self.landscape = Landscape()
         self.allowance = 0.0
         self.incumbent: tuple[Floats, float] | None = None
+
+    def on(self, members: Ints) -> "Subproblem":
+        """The bounds, units and noise of some of its variables, for a solver whose requests are relayed."""
+        patch = Subproblem(self.evaluator, self.variables[members], self.rng, independent=False)
+        patch.units = self.units[members]
+        patch.noise = self.noise
+        return patch
+
+    @cached_property
+    def units(self) -> Floats:
+        """A length for each variable, in which a steepest descent is measured.
+
+        It is the range, unless the ranges are all alike: they then say less than the user's own units do.
+        """
+        width = self.box.width
+        return np.full(self.size, width.mean()) if width.max() < _ALIKE * width.min() else width
 
     @property
     def best(self) -> Floats:
