@@ -20,7 +20,7 @@ from lsgo.solvers.subproblem import Progress, Subproblem
 _MOST_TURNS = 12
 _BLURRED = 1e-4  # a noise level of this much of |f| would spoil the tests for links
 _SAMPLES = 16  # of the box, at most
-_SAMPLES_BESIDE_A_START = 3
+_MOST_SAMPLED_BESIDE_A_START = 48  # variables
 # Evaluations per variable.
 _FIRST_CALLS = 10  # by which L-BFGS has as a rule caught up with the blocks
 _FIRST_CALLS_IF_NOISY = 20
@@ -41,9 +41,10 @@ def _find_start(evaluator: Evaluator, rng: np.random.Generator) -> None:
     penalties = evaluator.screen_failure_values()
     if evaluator.nfev:
         penalties.screen(np.array([evaluator.best_value]), evaluator.best_value)
-    most = _SAMPLES_BESIDE_A_START if evaluator.nfev else _SAMPLES
-    count = min(most, 1 + box.free.size // 4, rows_that_fit(box.lower.size))
-    evaluator.points(np.vstack([box.near_centre(rng), box.sample(rng, count)]))
+    # Among many variables a sample beats the user's start only by luck, and is then a worse place to begin.
+    if not evaluator.nfev or box.free.size <= _MOST_SAMPLED_BESIDE_A_START:
+        count = min(_SAMPLES, 1 + box.free.size // 4, rows_that_fit(box.lower.size))
+        evaluator.points(np.vstack([box.near_centre(rng), box.sample(rng, count)]))
     while not (math.isfinite(evaluator.best_value) and penalties.has_seen_others):
         finite_point(evaluator, rng)
 

@@ -72,7 +72,7 @@ class InverseHessian:
         plain, scaled = (
             step**2 @ (1 / each) * (change**2 @ each) for each in (self._identity, self._diagonal)
         )
-        fit = np.log(plain / scaled)
+        fit = float(np.log(plain / scaled))
         self._evidence = _KEPT_EVIDENCE * self._evidence + (fit if math.isfinite(fit) else 0.0)
         # A few stiff directions that all variables share can pass for scales of their own, and steps that
         # follow such scales seem to confirm them. The sign is that a few pairs explain much of the diagonal.
@@ -112,7 +112,7 @@ class InverseHessian:
         boldness = _GREAT_BOLDNESS if is_kinked or self._is_long else _BOLDNESS
         direction = -gradient * free
         scratch = np.empty((2, len(self.steps)))
-        factor = apply_inverse_hessian(*pairs, start, free * 1.0, scratch, direction, boldness, least)
+        factor = apply_inverse_hessian(*pairs, start, free.astype(float), scratch, direction, boldness, least)
         if variant == self.variants[0] or not self.stored:
             self._size_of_start = factor * typical if self.stored else 0.0
         return direction
@@ -123,7 +123,7 @@ class InverseHessian:
         """With a measured Hessian for the start."""
         scratch = np.empty((2, len(self.steps)))
         direction = -gradient * free
-        newest_first(self.steps, self.changes, self.stored, free * 1.0, scratch, direction)
+        newest_first(self.steps, self.changes, self.stored, free.astype(float), scratch, direction)
         direction = solve(direction, free)
-        oldest_first(self.steps, self.changes, self.stored, free * 1.0, scratch, direction)
+        oldest_first(self.steps, self.changes, self.stored, free.astype(float), scratch, direction)
         return direction

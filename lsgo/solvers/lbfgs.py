@@ -142,15 +142,18 @@ class Descent:
         self.iterations += 1
         if central:
             self.inverse.rescale(self.differences.curvature)
+        self._remember(gradient)
+        if hessian and central and self.failures != 1:
+            yield from hessian.measure(self.x, value, self.differences)
+            self.inverse.forget()
+        return self._move(value, gradient, *(yield from self._best_search(value, gradient)))
+
+    def _remember(self, gradient: Floats) -> None:
         if self.previous is not None:
             step = (self.x - self.previous[0]) / self.differences.width
             self.inverse.remember(step, gradient - self.previous[1], self.iterations)
         if self.failures == 2:
             self.inverse.forget()
-        if hessian and central and self.failures != 1:
-            yield from hessian.measure(self.x, value, self.differences)
-            self.inverse.forget()
-        return self._move(value, gradient, *(yield from self._best_search(value, gradient)))
 
     def _best_search(self, value: float, gradient: Floats) -> Steps[tuple[Floats, Step]]:
         """Along the direction of each variant of the model."""
