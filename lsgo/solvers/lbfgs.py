@@ -161,7 +161,7 @@ class Descent:
         free = self._free(gradient)
         if self.hessian and self.failures < 2:
             return (
-                yield from self._search(
+                yield from self._along(
                     value, gradient, inverse.direction_from(self.hessian.solve, gradient, free)
                 )
             )
@@ -171,12 +171,12 @@ class Descent:
         gains = []
         for variant in variants:
             direction = inverse.direction(gradient, free, variant, self.is_kinked, is_among_kinks)
-            searches.append((yield from self._search(value, gradient, direction)))
+            searches.append((yield from self._along(value, gradient, direction)))
             handicap = 1.0 if variant.uses_diagonal == variants[0].uses_diagonal else _CLEARLY
             gains.append((value - searches[-1][1].value) / handicap)
         return searches[int(np.argmax(gains))]
 
-    def _search(self, value: float, gradient: Floats, direction: Floats) -> Steps[tuple[Floats, Step]]:
+    def _along(self, value: float, gradient: Floats, direction: Floats) -> Steps[tuple[Floats, Step]]:
         """`direction` is in fractions of each range. The one that is returned is no longer than a range."""
         longest = np.abs(direction).max()
         if not (0 < longest < math.inf and math.isfinite(value)):
@@ -184,8 +184,10 @@ class Descent:
         direction = direction / max(longest, 1.0)
         slope = float(gradient @ direction)
         direction *= self.differences.width
-        step = yield from line_search(self.part, self.x, direction, value, slope, self.value, self.is_frugal)
-        return direction, step
+        return direction, (yield from self._search(direction, value, slope))
+
+    def _search(self, direction: Floats, value: float, slope: float) -> Steps[Step]:
+        return line_search(self.part, self.x, direction, value, slope, self.value, self.is_frugal)
 
     def _free(self, gradient: Floats) -> Flags:
         box = self.part.box

@@ -79,3 +79,13 @@ def test_the_bandit_follows_the_gain_and_starves_nobody():
 def test_a_solver_that_is_chosen_alone_works_on_any_budget(solver):
     f = general(17, n=20, m=20)
     assert lsgo.minimize(f, f.bounds, options={"solvers": [solver]}, maxfev=3000, rng=0).nfev == 3000
+
+
+def test_a_stiff_direction_that_all_variables_share_is_not_taken_for_their_scales():
+    weights = np.arange(1, 151)
+
+    def fun(x):
+        total = weights @ (x - 1)
+        return np.sum((x - 1) ** 2) + total**2 + total**4
+
+    assert lsgo.minimize(fun, [(-5, 5)] * 150, x0=1 - weights / 150, maxfev=100 * 150, rng=0).fun < 1e-7
