@@ -7,10 +7,10 @@ from lsgo.benchmarks.basis import SCHWEFEL
 from lsgo.benchmarks.terms import Term
 from lsgo.numerics.noise import Noise
 from lsgo.numerics.steps import drive
+from lsgo.numerics.two_loop import apply_inverse_hessian
 from lsgo.solvers import axes, evolution
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.hessian import hessian_axes
-from lsgo.solvers.lbfgs import apply_inverse_hessian
 from lsgo.solvers.lines import Lines
 from lsgo.solvers.ripples import search_ripples
 from lsgo.solvers.subproblem import Subproblem
