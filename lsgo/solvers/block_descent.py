@@ -15,6 +15,7 @@ from collections import deque
 import numpy as np
 
 from lsgo.kernels.compiled import Floats, Ints, hot_kernel
+from lsgo.kernels.deferred import deferred
 from lsgo.numerics.steps import Steps
 from lsgo.solvers.differences import both_sides, parabolas
 from lsgo.solvers.line_search import backtrack
@@ -187,6 +188,7 @@ class _TwoSided:
         return gain
 
 
+@deferred(lambda x, members, *others: members.size)
 @hot_kernel
 def _gather(
     x: Floats,
@@ -208,6 +210,7 @@ def _gather(
         ends[k] = own[k] + step if own[k] + step <= high[k] else own[k] - step
 
 
+@deferred(lambda own, *others: own.size)
 @hot_kernel
 def _steepest(
     own: Floats,
@@ -234,6 +237,7 @@ def _steepest(
     return slope, longest
 
 
+@deferred(lambda own, direction, lengths, *others: own.size * lengths.size)
 @hot_kernel
 def _along(
     own: Floats, direction: Floats, lengths: Floats, low: Floats, high: Floats, points: Floats

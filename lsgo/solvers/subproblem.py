@@ -112,6 +112,8 @@ class Subproblem:
         self.separable = separable
         self.links = links
         self.size = variables.size
+        is_stretch = variables.size > 0 and (np.diff(variables) == 1).all()  # which copies five times as fast
+        self._places = slice(variables[0], variables[-1] + 1) if is_stretch else variables
         self.box = evaluator.box.take(variables)
         self.integer = None
         if evaluator.integer is not None and (integer := evaluator.integer[variables]).any():
@@ -142,7 +144,7 @@ class Subproblem:
 
     @property
     def best(self) -> Floats:
-        return self.evaluator.best_x[self.variables] if self.incumbent is None else self.incumbent[0].copy()
+        return (self.evaluator.best_x[self._places] if self.incumbent is None else self.incumbent[0]).copy()
 
     @property
     def value(self) -> float:
@@ -187,7 +189,7 @@ class Subproblem:
 
     def context(self, point: Floats) -> Floats:
         context = self.evaluator.best_x.copy()
-        context[self.variables] = point
+        context[self._places] = point
         return context
 
     def rounded(self, points: Floats) -> Floats:

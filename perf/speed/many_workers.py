@@ -139,7 +139,7 @@ def large() -> None:
     _simulate("lognormal times (σ = 1)", 1000, 1.0, seeds=1, least=24)
 
 
-def dask(mean: float = 0.5) -> None:
+def dask(mean: float = 0.1) -> None:
     from distributed import Client
 
     case = cases(100)["a dense quadratic"]
@@ -149,7 +149,9 @@ def dask(mean: float = 0.5) -> None:
         time.sleep(mean * np.random.default_rng(zlib.crc32(x)).lognormal(-(sigma**2) / 2, sigma))
         return case.fun(x)
 
-    with Client(n_workers=2, threads_per_worker=WORKERS // 2, dashboard_address=None) as client:
+    with Client(
+        n_workers=2, threads_per_worker=WORKERS // 2, host="127.0.0.1", dashboard_address=None
+    ) as client:
         for label, sigma, least in (("equal", 0.0, 20), ("lognormal", 1.0, 14)):
             slow = case._replace(fun=functools.partial(asleep, sigma=sigma))
             began = time.perf_counter()

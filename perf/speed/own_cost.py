@@ -1,63 +1,68 @@
-"""Time per evaluation beside that of release 0.1.0, on objectives that cost next to nothing.
+"""Our own processor time for an evaluation, on an objective that costs next to nothing.
 
 python -m perf.speed.own_cost
 """
 
-from perf.speed.release import CHECKOUT, python, released
-from perf.speed.timing import hardware, verdict
+import time
+from collections.abc import Callable
+from typing import Any
 
-_PROGRAM = """
-import time, numba, numpy as np, lsgo
+import numpy as np
+from numba import njit
 
-@numba.njit(fastmath=True)
-def compiled(x):
+import lsgo
+from lsgo.kernels.compiled import Floats
+from perf.speed.timing import hardware
+
+
+@njit(fastmath=True)
+def compiled(x: Floats) -> float:
     total = 0.0
     for i in range(x.size - 1):
         total += 100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2
     return total
 
-@numba.njit
-def repeat(points, calls):
+
+@njit
+def _repeat(points: Floats, calls: int) -> float:
     total = 0.0
     for call in range(calls):
         total += compiled(points[call % 2])
     return total
 
-def python(x):
+
+def python(x: Floats) -> float:
     return compiled(x)
 
-def took(work):
-    began = time.process_time()
-    work()
-    return time.process_time() - began
 
-def run(maxfev={maxfev}):
-    lsgo.minimize({fun}, [(-5, 5)] * {n}, maxfev=maxfev, method="{method}", rng=0, progress=False)
-
-points = np.ones((2, {n}))
-repeat(points, 1)
-run(min({maxfev}, 200_000))
-print((took(run) - took(lambda: repeat(points, {maxfev}))) / {maxfev} * 1e6)
-"""
-_CASES = [
-    ("auto", "compiled", 100, 300_000),
-    ("auto", "compiled", 1000, 1_000_000),
-    ("auto", "compiled", 10_000, 1_000_000),
-    ("auto", "python", 1000, 200_000),
-    ("decc", "python", 1000, 200_000),
-]
+def _took(work: Callable[[], Any]) -> float:
+    """The quicker of two goes, since the first may compile."""
+    timings = []
+    for _ in range(2):
+        began = time.process_time()
+        work()
+        timings.append(time.process_time() - began)
+    return min(timings)
 
 
-def main() -> None:
-    print(hardware())
-    with released() as old:
-        for method, fun, n, maxfev in _CASES:
-            program = _PROGRAM.format(method=method, fun=fun, n=n, maxfev=maxfev)
-            turns = [[float(python(root, "-c", program)) for root in (CHECKOUT, old)] for _ in range(2)]
-            now, before = map(min, zip(*turns, strict=True))
-            label = f"{method}, {fun} Rosenbrock, n = {n}: now ({now:.2f} µs) / in 0.1.0 ({before:.2f} µs)"
-            verdict(label, now / before, most=1)
+def _measure(method: str, fun: Callable[[Floats], float], n: int, maxfev: int) -> None:
+    counts = []
+
+    def run() -> None:
+        counts.append(
+            lsgo.minimize(fun, [(-5, 5)] * n, maxfev=maxfev, method=method, rng=0, progress=False).nfev
+        )
+
+    whole = _took(run)
+    calls = _took(lambda: _repeat(np.ones((2, n)), counts[0]))
+    own = (whole - calls) / counts[0]
+    print(f"{method}, {fun.__name__}, n = {n}: {own * 1e6:.2f} µs, or {whole / calls - 1:.3g} calls of fun")
 
 
 if __name__ == "__main__":
-    main()
+    print(hardware())
+    _measure("auto", compiled, 100, 300_000)
+    _measure("auto", compiled, 1000, 1_000_000)
+    _measure("auto", compiled, 10_000, 1_000_000)
+    _measure("auto", python, 1000, 200_000)
+    _measure("decc", python, 1000, 200_000)

@@ -1,6 +1,8 @@
-"""Time and memory as n grows. Each run has a process of its own, so that its peak memory can be read.
+"""Processor time and memory as n grows. Each run has its own process, whose peak memory can be read.
 
-python -m perf.speed.scaling [methods] [capabilities]
+python -m perf.speed.scaling [methods] [capabilities] [solved]
+
+`solved` runs only if it is named, since a call of f12 takes up to 0.6 ms at n = 100,000.
 """
 
 import resource
@@ -16,7 +18,9 @@ from scipy.optimize import LinearConstraint, OptimizeResult
 import lsgo
 from lsgo.evaluation.parallel.workers import process_pool
 from lsgo.kernels.compiled import Floats
-from perf.speed.timing import hardware, seconds, verdict
+from perf.speed.timing import hardware, verdict
+
+_SOLVED = 1e-8
 
 
 def _peak_megabytes() -> float:
@@ -28,8 +32,33 @@ def _measure(k: int, n: int, method: str, maxfev: float) -> tuple[float, float]:
     small = lsgo.benchmarks.general(k, 200)
     f = lsgo.benchmarks.general(k, n)
     lsgo.minimize(small, small.bounds, method=method, maxfev=1e5, rng=0, progress=False)
-    took = seconds(lambda: lsgo.minimize(f, f.bounds, method=method, maxfev=maxfev, rng=0, progress=False), 1)
-    return took / maxfev * 1e6, _peak_megabytes()
+    began = time.process_time()
+    result = lsgo.minimize(f, f.bounds, method=method, maxfev=maxfev, rng=0, progress=False)
+    return (time.process_time() - began) / result.nfev * 1e6, _peak_megabytes()
+
+
+def _solve_f12(n: int) -> tuple[float, float]:
+    """Our own microseconds per evaluation, and the process's peak in MB."""
+    small = lsgo.benchmarks.general(12, 1000)
+    lsgo.minimize(small, small.bounds, target=_SOLVED, rng=0, progress=False)
+    f: Any = lsgo.benchmarks.general(12, n)
+    in_calls = 0.0
+
+    def timed(*candidates: Any, evaluate: Any = f.evaluate_block) -> Floats:
+        nonlocal in_calls
+        began = time.thread_time()
+        values = evaluate(*candidates)
+        in_calls += time.thread_time() - began
+        return values
+
+    f.evaluate_block = timed
+    began = time.thread_time()
+    result = lsgo.minimize(f, f.bounds, target=_SOLVED, rng=0, progress=False)
+    own = time.thread_time() - began - in_calls
+    verdict(
+        f"f12's value at n = {n:,}, after {result.nfev:,} calls of {in_calls:.0f} s", result.fun, most=_SOLVED
+    )
+    return own / result.nfev * 1e6, _peak_megabytes()
 
 
 def _chain(x: Floats) -> Floats:
@@ -75,9 +104,9 @@ CAPABILITIES: dict[str, Callable[[int], OptimizeResult]] = {
 def _measure_capability(name: str, n: int) -> tuple[float, float]:
     """Microseconds per evaluation, the objective's included, and the process's peak in MB."""
     CAPABILITIES[name](1000)
-    began = time.perf_counter()
+    began = time.process_time()
     result = CAPABILITIES[name](n)
-    return (time.perf_counter() - began) / result.nfev * 1e6, _peak_megabytes()
+    return (time.process_time() - began) / result.nfev * 1e6, _peak_megabytes()
 
 
 def _alone(work: Callable[..., Any], *arguments: Any) -> Any:
@@ -95,7 +124,6 @@ def methods() -> None:
         measures = (_alone(_measure, 12, n, method, 500 * n) for n in (1000, 10_000))
         _compare(f"{method}, f12, n = 1000 to 10,000", *measures)
     verdict("MB, DECC-SVG on f17", _alone(_measure, 17, 1000, "decc", 3e6)[1], most=300)
-    verdict("MB, default on f12 at n = 100,000", _alone(_measure, 12, 100_000, "auto", 5e6)[1], most=2048)
 
 
 def capabilities() -> None:
@@ -105,7 +133,14 @@ def capabilities() -> None:
         )
 
 
+def solved(n: int = 100_000) -> None:
+    small, _ = _alone(_solve_f12, 10_000)
+    large, megabytes = _alone(_solve_f12, n)
+    verdict(f"own cost, {small:.3g} to {large:.3g} µs", large / small, most=3)
+    verdict(f"MB at n = {n:,}", megabytes, most=1000)
+
+
 if __name__ == "__main__":
     print(hardware())
     for part in sys.argv[1:] or ("methods", "capabilities"):
-        {"methods": methods, "capabilities": capabilities}[part]()
+        {"methods": methods, "capabilities": capabilities, "solved": solved}[part]()

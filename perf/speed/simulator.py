@@ -16,6 +16,7 @@ import numba
 import numpy as np
 
 import lsgo
+from lsgo.evaluation.parallel.workers import process_pool
 from lsgo.kernels.compiled import Floats
 from perf.speed.timing import hardware, per_call, seconds, verdict
 
@@ -49,6 +50,18 @@ def processes(maxfev: int = 6000) -> None:
     verdict("10 ms a call: 1 worker / 2 workers", 0.01 * maxfev / took, least=1.8)
 
 
+def _labour(rounds: int) -> float:
+    laborious(np.ones(2), 1)
+    return seconds(lambda: laborious(np.ones(2), rounds), 1)
+
+
+def _gain_of_unrelated_processes(rounds: int) -> float:
+    with process_pool(2) as pool:
+        list(pool.map(_labour, [rounds] * 2))  # starts both, and compiles
+        together = max(pool.map(_labour, [rounds] * 2))
+    return 2 * _labour(rounds) / together
+
+
 def compiled(maxfev: int = 40_000) -> None:
     points = np.random.default_rng(0).uniform(-5, 5, (200, 100))
     bounds = [(-5, 5)] * 100
@@ -58,7 +71,7 @@ def compiled(maxfev: int = 40_000) -> None:
         (
             "@njit, 50 µs a call",
             lambda count: run(laborious, maxfev, rounds, bounds=bounds, workers=count),
-            1.6,
+            min(1.8, 0.95 * _gain_of_unrelated_processes(maxfev * rounds)),
         ),
         ("the paper's f17", lambda count: run(f17, 500_000, bounds=f17.bounds, workers=count), 0.9),
     ):

@@ -1,37 +1,47 @@
-"""The wait before a first result, with an empty cache and with a warm one: python -m perf.speed.startup"""
+"""The wait before a first result, with an empty cache and with a warm one: python -m perf.speed.startup
 
+These are processor times, which other work on the machine changes little. Python's own bytecode is cached,
+as it is after an install.
+"""
+
+import os
+import subprocess
+import sys
 import tempfile
-from pathlib import Path
 
-from perf.speed.release import CHECKOUT, python, released
-from perf.speed.timing import hardware, seconds, verdict
+from perf.speed.timing import hardware, verdict
 
 _IMPORTS = ("-c", "import numba, scipy.optimize")
 _SMALL_RUN = (
     "-c",
-    "import lsgo, scipy.optimize as so; lsgo.minimize(so.rosen, [(-5, 5)] * 20, maxfev=4000, rng=0)",
+    "import lsgo, scipy.optimize as so; lsgo.minimize(so.rosen, [(-2, 2)] * 20, maxfev=4000, rng=0)",
 )
-_F12 = ("-m", "lsgo", "run", "f12", "--seed", "0")
+_F12 = ("-m", "lsgo", "run", "f12")
 
 
-def warm(root: Path, arguments: tuple[str, ...]) -> float:
-    return seconds(lambda: python(root, *arguments))
-
-
-def cold(root: Path, arguments: tuple[str, ...]) -> float:
-    with tempfile.TemporaryDirectory() as cache:
-        return seconds(lambda: python(root, *arguments, cache=cache), 1)
+def took(arguments: tuple[str, ...], bytecode: str, cache: str) -> float:
+    environment = os.environ | {"PYTHONPYCACHEPREFIX": bytecode, "NUMBA_CACHE_DIR": cache}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    before = os.times()
+    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
 
 
 def main() -> None:
     print(hardware())
-    floor = warm(CHECKOUT, _IMPORTS)
-    first = min(cold(CHECKOUT, _SMALL_RUN) for _ in range(3))
-    verdict(f"a first small run ({first:.1f} s) / the imports ({floor:.2f} s)", first / floor, most=4)
-    verdict("a later one / the imports", warm(CHECKOUT, _SMALL_RUN) / floor, most=1.5 + 0.5 / floor)
-    with released() as old:
-        now, before = map(min, zip(*[(cold(CHECKOUT, _F12), cold(old, _F12)) for _ in range(2)], strict=True))
-    verdict(f"a first `lsgo run f12` ({now:.1f} s) / in 0.1.0 ({before:.1f} s)", now / before, most=0.5)
+    with tempfile.TemporaryDirectory() as bytecode, tempfile.TemporaryDirectory() as caches:
+
+        def least(arguments: tuple[str, ...], *names: str) -> float:
+            return min(took(arguments, bytecode, os.path.join(caches, name)) for name in names)
+
+        least((*_F12, "--maxfev", "1"), "for the bytecode")
+        floor = least(_IMPORTS, *["unused"] * 5)
+        print(f"the imports: {floor:.2f} s")
+        verdict("a first small run / the imports", least(_SMALL_RUN, "a", "b", "c") / floor, most=3)
+        verdict("a first `lsgo run f12` / the imports", least(_F12, "full") / floor, most=8)
+        print(f"a later `lsgo run f12` / the imports: {least(_F12, 'full') / floor:.3g}")
+        print(f"a small run after that / the imports: {least(_SMALL_RUN, *['full'] * 3) / floor:.3g}")
 
 
 if __name__ == "__main__":

@@ -65,6 +65,7 @@ def rugged(x):
     [
         (rosen, 20, {"options": {"solvers": ["newton"]}}),
         (rosen, 18, {"options": {"solvers": ["cmaes"]}}),
+        (rosen, 60, {}),
         (rugged, 5, {}),
         (rugged, 4, {"method": "decc"}),
     ],
