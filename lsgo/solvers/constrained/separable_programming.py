@@ -20,6 +20,8 @@ from lsgo.solvers.subproblem import Solver
 COST = 80  # evaluations for each variable
 _GRID, _DIPS, _HALVINGS = 42, 3, 6
 _MOST_VARIABLES, _MOST_ENTRIES = 200, 300_000  # in one programme
+_PASSES_FOR_A_TRIAL = 3  # that the budget must hold, for one to be tried on a rugged problem
+_MUCH = 0.02  # of |f|
 _MOST_NODES = 100
 
 
@@ -31,16 +33,22 @@ class _Table(NamedTuple):
 
 
 def _tabulate_and_polish(part: Constrained) -> None:
-    """Pass after pass, while they gain."""
+    """Pass after pass, while they gain. One that gains much earns the next, whatever the allowance."""
     space = part.space
+    cost = COST * part.size
     until = space.clock + part.allowance
-    is_affordable = part.allowance > COST * part.size / 2 or part.is_separable or bool(space.integer.any())
+    is_sure_to_pay = part.is_separable or bool(space.integer.any())
+    if part.is_known_rugged and part.remaining > _PASSES_FOR_A_TRIAL * cost:
+        until = max(until, space.clock + cost)
+    is_affordable = until - space.clock > cost / 2 or is_sure_to_pay
     while is_affordable and not space.moves_only_together:
         before = part.rank
         for visit in tabulate(space, space.best, part.is_separable, part.rng):  # noqa: B007
             if space.clock > until:
                 break
         part.polish(visit, part.allowance / 4)
+        if part.has_gained(before, _MUCH) and part.remaining > cost:
+            until = max(until, space.clock + cost)
         is_affordable = part.has_gained(before) and space.clock < until
 
 
