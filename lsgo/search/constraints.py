@@ -16,12 +16,18 @@ from lsgo.problem.variables import Variables
 from lsgo.search.portfolio import FOR_VALUES, SOLVERS
 from lsgo.search.selection import is_random
 from lsgo.search.structure import Arm, Jacobians, Outcome, Plan, Structure, Task
-from lsgo.solvers.constrained.augmented_lagrangian import Lagrangian, Method, Spreads, group_lagrangian
+from lsgo.solvers.constrained.augmented_lagrangian import (
+    Lagrangian,
+    Method,
+    Spreads,
+    bisect_to_feasibility,
+    group_lagrangian,
+)
 from lsgo.solvers.constrained.descents import Constrained, in_long_turns
 from lsgo.solvers.constrained.hopping import drawn_near
 from lsgo.solvers.constrained.space import Space, Visit
 from lsgo.solvers.constrained.survey import is_rugged, is_separable
-from lsgo.solvers.subproblem import Solver, Work
+from lsgo.solvers.subproblem import Report, Solver, Work
 
 # Claims on the budget. "lagrangian" stands for all the solvers of values, which work on that merit.
 _CLAIMS_IF_SMOOTH = {"restarts": 2.0, "tables": 0.3, "exchange": 0.1, "lagrangian": 0.6}
@@ -31,6 +37,12 @@ _EXPLORATION = 0.8  # a turn is long and gains in leaps, so its rate says little
 _ROUND = 0.7  # of the budget that is left: what a turn of each solver takes in all
 _FIRST_DESCENT = 0.3  # likewise
 _GROUPING_SHARE = 0.1
+_FEWEST_FOR_A_TEST = 300  # evaluations left, to test for separability
+_COSTLY_GRADIENT = 100  # rounds of calls, from which steps on the way pay
+# Evaluations per variable.
+_FIRST_CALLS = 1.9
+_FEWEST_FOR_SQP = 5  # with fewer, it makes only a step or two
+_KEPT_FOR_BISECTION = 8  # evaluations
 _CHOSEN_GROUPING_SHARE = 0.6  # for one that the user named. The rest must reach a feasible point
 _CLOSING_DESCENT = 30  # evaluations per variable, at least, after the user's own method
 _TRIES_OF_A_FIT = 300  # for a point that works. Its start is meant to be good, so the fault is in its data
@@ -80,7 +92,7 @@ def _first_visit(space: Space, rng: np.random.Generator) -> Visit | None:
 
 
 class UnderConstraints(Structure):
-    """The first plan is one descent. What that shows decides the second."""
+    """After the first calls, the plan is one descent. What that shows decides the last plan."""
 
     default_tolerance = 1e-6  # a smaller gain may only have used up more of the feasibility tolerance
 
@@ -97,14 +109,43 @@ class UnderConstraints(Structure):
         self.ending = Ending.EXHAUSTED if evaluator.memory else Ending.CONVERGED
         self.is_random = evaluator.remaining >= 100 and is_random(evaluator)
         part.is_brief = not posing.is_default_method
+        if posing.is_default_grouping:
+            part.space.find_pattern(part.first, task.rng, task.report)
+        is_gradient_costly = part.space.gradient_cost >= _COSTLY_GRADIENT * evaluator.batch_size
+        suits_blocks = posing.is_default_method and not (posing.loss or part.space.integer.any())
+        self._is_opening = is_gradient_costly and suits_blocks and "blocks" in task.solvers
+        if not self._is_opening:
+            self._survey()
+
+    def _survey(self) -> None:
+        posing = self._posing
         if not posing.is_default_grouping:
             self._grouped()
-        else:
-            part.space.find_pattern(part.first, task.rng, task.report)
-            if evaluator.remaining > 300 and not posing.loss:
-                self._test_separability()
-        if not (posing.is_default_method and "sqp" in task.solvers):
+        elif self.evaluator.remaining > _FEWEST_FOR_A_TEST and not posing.loss:
+            self._test_separability()
+        if not (posing.is_default_method and "sqp" in self.task.solvers):
             self._claims = self._surveyed_claims()
+
+    def _first_calls(self, part: Constrained) -> Work:
+        """The solvers that step before a whole gradient is paid for, on the augmented Lagrangian."""
+        space = part.space
+        lagrangian = Lagrangian(space, self._measured_spreads(), projects=bool(space.linear.count))
+        whole = undivided(self.evaluator, "auto")
+        began = self.evaluator.nfev
+        while (spent := self.evaluator.nfev - began) < _FIRST_CALLS * part.size or (
+            part.remaining < _FEWEST_FOR_SQP * part.size and not part.violation
+        ):
+            budget = int(min(max(part.size / 2, spent), part.remaining - _KEPT_FOR_BISECTION))
+            end = budget > 0 and lagrangian.minimise(
+                self._posing.method, whole, budget, self.task.rng, part.first.point
+            )
+            if not end or (end.point == part.first.point).all():
+                break
+            part.first = end
+            bisect_to_feasibility(space, end)
+            yield Report(math.inf)
+        while True:
+            yield Report(is_finished=True)
 
     def _test_separability(self) -> None:
         evaluator = self.evaluator
@@ -119,6 +160,9 @@ class UnderConstraints(Structure):
     def plan(self) -> Plan:
         part = self.part
         sqp = SOLVERS["sqp"]
+        if self._is_opening:
+            solver = Solver(self._first_calls)
+            return Plan([Arm("lagrangian", solver, "constrained", part, solver.work(part), rate=math.inf)])
         if self._claims is None:
             return Plan([Arm("sqp", sqp, "constrained", part, sqp.work(part), rate=math.inf)])
         arms: list[Arm] = []
@@ -166,6 +210,12 @@ class UnderConstraints(Structure):
         part.allowance = length * team[0].weight / sum(self._claims.values())
 
     def revised(self, outcomes: Sequence[Outcome]) -> Structure | None:
+        if self._is_opening:
+            if not outcomes[0].report.is_finished:
+                return None
+            self._is_opening = False
+            self._survey()
+            return self
         if self._claims is not None:
             return None
         part = self.part

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import lsgo
 from tests.helpers import Spy
@@ -65,6 +66,23 @@ def test_a_dense_sum_of_terms_gains_as_early():
         lambda x: (STIFF @ (x - CENTRE)) ** 2, [(-3, 3)] * N, x0=np.zeros(N), terms=True, maxfev=N, rng=0
     )
     assert result.fun < 0.1 * np.sum((STIFF @ CENTRE) ** 2)
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        LinearConstraint(np.ones(N), 0, 0),
+        LinearConstraint(np.ones(N), ub=1, keep_feasible=True),
+        NonlinearConstraint(lambda x: x @ x, -np.inf, 0.6 * CENTRE @ CENTRE),
+        NonlinearConstraint(lambda x: x @ x, -np.inf, 0.2 * CENTRE @ CENTRE),
+    ],
+)
+def test_under_a_constraint_it_gains_as_early(constraint):
+    result = lsgo.minimize(
+        few_stiff_directions, [(-3, 3)] * N, x0=np.zeros(N), constraints=constraint, maxfev=2 * N, rng=0
+    )
+    assert result.success
+    assert result.fun < 0.2 * few_stiff_directions(np.zeros(N))
 
 
 def misfits(x):

@@ -23,6 +23,7 @@ Grouping = Callable[[Evaluator, np.random.Generator], Decomposition]
 
 _PERIOD = 10  # evaluations per variable between two changes of the multipliers
 _GROWTH, _MOST_GROWTH = 1.2, 1e8  # of a constraint's stiffness: when its error has not halved, and in all
+_BISECTIONS = 6
 _REACH = 5.0  # in units of scale, where a bound is missing
 
 
@@ -75,6 +76,19 @@ def group_lagrangian(
     return dataclasses.replace(group(child, rng), context=None)  # its optima hold only at those multipliers
 
 
+def bisect_to_feasibility(space: Space, outside: Visit) -> None:
+    """From the best point, if that is feasible, towards a lower one that is not. It needs no gradient."""
+    inside = space.best
+    if space.evaluator.violation or space.is_feasible(outside) or not outside.row[0] < inside.row[0]:
+        return
+    for _ in range(_BISECTIONS):
+        middle = space.visit((inside.point + outside.point) / 2)
+        if space.is_feasible(middle):
+            inside = middle
+        else:
+            outside = middle
+
+
 class Lagrangian:
     """An augmented Lagrangian, whose multipliers follow the search's best point while the search goes on.
 
@@ -91,10 +105,15 @@ class Lagrangian:
         )
 
     def minimise(
-        self, method: Method, found: Decomposition, budget: int, rng: np.random.Generator
+        self,
+        method: Method,
+        found: Decomposition,
+        budget: int,
+        rng: np.random.Generator,
+        start: Floats | None = None,
     ) -> Visit | None:
-        """Returns where the search ended, which need not be feasible."""
-        start = self._space.best.point
+        """From `start`, or else the best point. Returns where it ended, which need not be feasible."""
+        start = self._space.best.point if start is None else start
         self._widths = self._space.surroundings(start, 1).width + 1e-100
         self._child = child = _nested(self._space, self._values, start, budget)
         with suppress(RunEnded):
