@@ -19,6 +19,7 @@ from perf.quality.suites import BUDGET, TARGET, is_exact, short
 _SUMS = ("f1", "f2", "f6", "f7", "f11", "f12", "f16", "f17", "f20", "f21")  # their parts add up
 _COARSE = {"f8": 1e-6, "f9": 1e-6}  # targets clear of the round-off that a weight of 1e6 brings
 _SOLVED_UNDER = ("sqrt", "square", "log1p", "ratio")
+_PUBLISHED = [f"cec2013-f{k}" for k in (1, 4, 7, 8, 11)]  # with figures of CCFR2-IRRG to compare with
 _SIZE = 1000
 _GROUP = 20
 
@@ -82,7 +83,7 @@ def others(folder: str) -> None:
 
 def cec2013(folder: str) -> None:
     """√f at the end under the root, and f at the end under the square."""
-    for name in SUITES["cec2013"]:
+    for name in _PUBLISHED:
         root = _run(folder, name, "sqrt", TARGET).fun
         square = _run(folder, name, "square", TARGET**2).fun
         print(f"| {name} | {short(root)} | {short(square**0.5)} |", flush=True)

@@ -14,7 +14,6 @@ from lsgo.study.records import Record
 
 BUDGET = 3_000_000
 TARGET = 1e-9
-SEEDS = 3
 
 
 def short(value: float, digits: int = 2) -> str:
@@ -34,39 +33,39 @@ def _cost(runs: Sequence[Record]) -> str:
     return cost if worst <= TARGET else f"{cost}; worst ends at {short(worst)}"
 
 
-def _runs(folder: str, name: str) -> list[Record]:
-    return run_study(folder, name, "auto", BUDGET, SEEDS, target=TARGET, workers=1, progress=False)
+def _runs(folder: str, name: str, seeds: int) -> list[Record]:
+    return run_study(folder, name, "auto", BUDGET, seeds, target=TARGET, workers=1, progress=False)
 
 
-def general(folder: str) -> None:
+def general(folder: str, seeds: int) -> None:
     costs = []
     for name in SUITES["general"]:
-        groupings = run_study(folder, name, "auto", [None], SEEDS, workers=1, progress=False)
+        groupings = run_study(folder, name, "auto", [None], seeds, workers=1, progress=False)
         exact = sum(is_exact(run) for run in groupings)
-        runs = _runs(folder, name)
+        runs = _runs(folder, name, seeds)
         costs.append(np.median([run.nfev for run in runs]))
         grouping = float(np.mean([run.nfev for run in groupings]))
         print(f"| {name} | {short(grouping)}, {exact} exact | {_cost(runs)} |", flush=True)
     print(f"Geometric mean of the evaluations to solve: {short(np.exp(np.mean(np.log(costs))), 3)}")
 
 
-def large(folder: str) -> None:
+def large(folder: str, seeds: int) -> None:
     for name in SUITES["general"]:
         runs = run_study(
-            folder, name, "auto", 2 * BUDGET, 1, n=2000, m=100, target=TARGET, workers=1, progress=False
+            folder, name, "auto", 2 * BUDGET, seeds, n=2000, m=100, target=TARGET, workers=1, progress=False
         )
         print(f"| {name} | {_cost(runs)} |", flush=True)
 
 
-def cec2013(folder: str) -> None:
+def cec2013(folder: str, seeds: int) -> None:
     for name in SUITES["cec2013"]:
-        values = [run.fun for run in _runs(folder, name)]
+        values = [run.fun for run in _runs(folder, name, seeds)]
         print(f"| {name} | {short(float(np.median(values)), 3)} | {short(max(values), 3)} |", flush=True)
 
 
-def cec2010(folder: str) -> None:
+def cec2010(folder: str, seeds: int) -> None:
     for name in SUITES["cec2010"]:
-        print(f"| {name} | {_cost(_runs(folder, name))} |", flush=True)
+        print(f"| {name} | {_cost(_runs(folder, name, seeds))} |", flush=True)
 
 
 def main() -> None:
@@ -74,9 +73,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
     parser.add_argument("tables", nargs="+", choices=tables)
+    parser.add_argument("--seeds", type=int, default=3)
     arguments = parser.parse_args()
     for name in arguments.tables:
-        tables[name](arguments.folder)
+        tables[name](arguments.folder, arguments.seeds)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,12 @@ from lsgo.grouping.four_point import Moves, beyond_noise
 from lsgo.grouping.level_grouping import split_by_levels
 from lsgo.grouping.outer.detect import Outer, Witness, find_witness, fit_outer, may_have_outer
 from lsgo.grouping.probe import Probe, interior_probe, on_whole_numbers, perturbed
-from lsgo.kernels.compiled import Flags
+from lsgo.kernels.compiled import Flags, Ints
 from lsgo.numerics.noise import Noise, measure_noise
 from lsgo.problem.decomposition import Decomposition
 
 _SAMPLE = 12  # variables, among which a small budget looks for an outer function
+_NEARLY_ALL = 0.9  # of a component
 _TRIES = 2  # pairs of variables for the level-set test, at about 25 evaluations each
 
 
@@ -90,6 +92,8 @@ def find_structure(
         if evaluator.integer is not None:  # an optimum on a step cannot be seen to move
             components = [group for group in components if not evaluator.integer[group].any()]
         refine(moves, probe, components, found, rng, limit)
+        if allowance < math.inf:
+            _rejoin_strays(found, components)
     # Whatever was left open stays with its component.
     for group in (by_levels or additive).groups():
         if not found.settled[group].all():
@@ -97,6 +101,13 @@ def find_structure(
     found.settled |= additive.settled
     found.keep_links(additive.links, replacing=sparse)
     return Structure(found.decomposition(), additive.decomposition(), sparse | additive.alone, outer)
+
+
+def _rejoin_strays(found: Findings, components: Sequence[Ints]) -> None:
+    """To split a few variables off a group saves the solvers little, and stalls them if it is wrong."""
+    for component in components:
+        if np.unique(found.labels[component], return_counts=True)[1].max() > _NEARLY_ALL * component.size:
+            found.merge(component)
 
 
 def _find_witness(moves: Moves, probe: Probe, rng: np.random.Generator, limit: float) -> Witness | None:
