@@ -123,3 +123,10 @@ def test_a_series_undoes_what_no_power_does():
     psi = fit_series(quadruples_under(g, 72))
     steps = np.diff(psi(g(np.linspace(3, 7, 9))))
     assert steps == pytest.approx(steps[0], rel=1e-3)
+
+
+def test_a_curve_that_saturates_is_undone_over_shorter_moves():
+    f = general(6)
+    found = lsgo.decompose(Wrapped(f, "tanh"), f.bounds, rng=0)
+    assert groups_of(found) == groups_of(f.decomposition)
+    assert found.nfev < 10_000

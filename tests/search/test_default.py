@@ -89,3 +89,12 @@ def test_a_stiff_direction_that_all_variables_share_is_not_taken_for_their_scale
         return np.sum((x - 1) ** 2) + total**2 + total**4
 
     assert lsgo.minimize(fun, [(-5, 5)] * 150, x0=1 - weights / 150, maxfev=100 * 150, rng=0).fun < 1e-7
+
+
+def test_one_variable_is_not_split_off_a_large_group():
+    def fun(x):  # the optimum of x[0] stays wherever the others move
+        return np.sum(np.cumsum(x[1:] - 0.3) ** 2) + (x[0] - 0.3) ** 2 * (1 + np.sum(x[1:] ** 2))
+
+    for seed in range(4):
+        result = lsgo.minimize(fun, [(-1, 1)] * 14, maxfev=100_000, atol=1e-6, rng=seed)
+        assert result.decomposition.separable.size == 0

@@ -22,6 +22,7 @@ from lsgo.problem.decomposition import Decomposition
 
 _SAMPLE = 12  # variables, among which a small budget looks for an outer function
 _NEARLY_ALL = 0.9  # of a component
+_SHORTER = 0.25  # of the first moves
 _TRIES = 2  # pairs of variables for the level-set test, at about 25 evaluations each
 
 
@@ -61,7 +62,8 @@ def find_structure(
         if known is not None:
             additive.adopt(known.additive)
         elif witness := _find_witness(moves, probe, rng, limit):
-            if outer := fit_outer(moves, probe, witness, evaluator.box.free, rng):
+            if fitted := _fit_outer(moves, probe, witness, rng, limit):
+                outer, moves, probe = fitted
                 moves = moves.seen_through(outer.psi)
                 probe = outer.probe_under(probe)
                 allowance += extra_if_outer
@@ -116,6 +118,22 @@ def _find_witness(moves: Moves, probe: Probe, rng: np.random.Generator, limit: f
     if not may_have_outer(moves, probe, sample, free, rng):
         return None
     return find_witness(moves, probe, sample, free, rng, _TRIES)
+
+
+def _fit_outer(
+    moves: Moves, probe: Probe, witness: Witness, rng: np.random.Generator, limit: float
+) -> tuple[Outer, Moves, Probe] | None:
+    """ψ, and the moves over which it holds. A curve that saturates may have one only over shorter moves."""
+    evaluator = moves.evaluator
+    free = evaluator.box.free
+    if outer := fit_outer(moves, probe, witness, free, rng):
+        return outer, moves, probe
+    if not witness.is_tested or evaluator.integer is not None or is_tight(evaluator, free.size, limit):
+        return None
+    probe = probe._replace(far=probe.base + _SHORTER * (probe.far - probe.base))
+    moves = Moves(evaluator, probe.base, probe.far)
+    outer = fit_outer(moves, probe, witness, free, rng)
+    return (outer, moves, probe) if outer else None
 
 
 def _split_by_levels(moves: Moves, probe: Probe, witness: Witness, limit: float) -> Findings | None:
