@@ -18,6 +18,7 @@ from lsgo.solvers.block_descent import has_many_blocks
 from lsgo.solvers.subproblem import Progress, Subproblem
 
 _MOST_TURNS = 12
+_ROUNDS_OF_GROUPING = 100  # of calls, however many workers there are
 _BLURRED = 1e-4  # a noise level of this much of |f| would spoil the tests for links
 _SAMPLES = 16  # of the box, at most
 _MOST_SAMPLED_BESIDE_A_START = 48  # variables
@@ -104,7 +105,11 @@ class Opening(SingleValue):
         gains.append(outcomes[0].gain)
         is_converging = len(gains) < 3 or gains[-1] < gains[-3] / 10
         is_trapped = self._whole.landscape.progress is Progress.TRAPPED
-        return None if is_converging and len(gains) < _MOST_TURNS and not is_trapped else self.grouped()
+        evaluator = self.evaluator
+        # Grouping asks for few points at a time, so many workers first descend for as long as it would take.
+        would_idle = evaluator.nfev < _ROUNDS_OF_GROUPING * (evaluator.batch_size - 1) and gains[-1] > 0
+        goes_on = (is_converging and len(gains) < _MOST_TURNS) or would_idle
+        return None if goes_on and not is_trapped else self.grouped()
 
     def grouped(self) -> Groups:
         return Groups(self, self._given, self._whole.landscape, self._is_blurred)

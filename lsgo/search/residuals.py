@@ -25,6 +25,7 @@ from lsgo.sparsity.probing import random_steps
 
 _REACHES = [1e-3, 1e-2, 0.1, 0.3, 1, 1, *[4] * 14]  # of the rounds that look for finite residuals
 _CHEAP_JACOBIAN = 0.3  # calls for each variable
+_FEWEST_ROUNDS = 8  # of calls, for a Jacobian
 _CHEAP_SEARCH = 100  # calls, for the pattern
 _BEFORE_SEARCH = levenberg_marquardt.Limits(for_stragglers=15)
 
@@ -97,7 +98,7 @@ class Residuals(Structure):
         self._has_weighed = True
         cheap = max(FEWEST_CALLS, _CHEAP_JACOBIAN * fit.size)
         self._find_pattern(max(_CHEAP_SEARCH, cheap) if self._first_calls else math.inf)
-        if fit.calls_per_jacobian < cheap or fit.size < FEWEST_CALLS:
+        if fit.calls_per_jacobian < max(cheap, _FEWEST_ROUNDS * fit.batch_size):
             self._first_calls = None
         if not self._first_calls:
             self._find_pattern(math.inf)

@@ -24,6 +24,18 @@ _WINDOW = 15  # iterations over which progress is judged
 _REPAIR_PERIOD = 5
 _FAST_FALL = 0.8  # of a fit's cost in one iteration
 _TRAIL = 4  # points that a whole step is compared with
+# Shares of the gain that the model promises.
+_ARMIJO = 0.05
+_POOR = 0.3
+_NEAR_VERTEX = (0.75, 1.5)  # factors on a length that are not worth a call
+_LENGTHS = np.array(
+    [1.0, 0.03, 0.08, 0.2, 0.35, 0.5, 0.7, 1.4, 2.0, 3.0, 5.0]
+)  # tried at once by many workers
+# A promise is negligible below these multiples of the merit, of its noise, and of the first promise.
+_NEGLIGIBLE = 1e-7
+_NOISY = 1e4
+_SPENT = 1e-12
+_REAL = 1e-9  # of the merit: a gain after which setbacks are forgiven
 
 
 class Descent:
@@ -191,11 +203,14 @@ class Descent:
             found = self._model.elastic_minimum(gradient, region, float(stiffness)) or found
         return found
 
+    def _visits(self, steps: Floats) -> list[Visit]:
+        points = np.tile(self.here.point, (len(steps), 1))
+        points[:, self._free] += steps
+        points = self._inside.pulled_in(points) if self._inside else self._space.box.clip(points)
+        return list(map(Visit, points, self._space.rows_at(points)))
+
     def _visit(self, step: Floats) -> Visit:
-        point = self.here.point.copy()
-        point[self._free] += step
-        point = self._inside.pulled_in(point[None])[0] if self._inside else self._space.box.clip(point)
-        return Visit(point, self._space.row(point))
+        return self._visits(step[None])[0]
 
     def _merit(self, visit: Visit) -> float:
         merit = visit.row[0] + self._weights @ self._space.misses(*visit)
@@ -222,46 +237,69 @@ class Descent:
         promise = self._weights @ relief - self._gradient @ step
         self._first_promise = self._first_promise or promise
         noise = self._differences.noise[0] + self._weights @ self._give
-        self.is_stationary = promise < 1e-7 * abs(start) + 1e4 * noise + 1e-12 * self._first_promise
+        negligible = _NEGLIGIBLE * abs(start) + _NOISY * noise + _SPENT * self._first_promise
+        self.is_stationary = promise < negligible
         if not promise > noise:
             return 0.0
 
-        length, bend, visit = 1.0, 0 * step, self._visit(step)
-        if space.width > 1 and start - self._merit(visit) < 0.3 * promise:
+        has_idle_workers = space.evaluator.batch_size >= _LENGTHS.size
+        trials = self._visits(np.outer(_LENGTHS if has_idle_workers else 1, step))
+        visit, bend = self._bent(trials[0], step, start, promise)
+        if self._beats_the_trail(visit, start, promise):
+            self.here = visit
+            return _ARMIJO * promise
+        lowest = min([visit, *trials], key=self._merit)
+        if has_idle_workers and start - self._merit(lowest) > _ARMIJO * promise * _LENGTHS.min():
+            self.here = lowest
+        else:
+            self.here = self._line_search(visit, step, bend, promise, noise)
+        gain = start - self._merit(self.here)
+        if gain > _REAL * abs(start) + 100 * noise:
+            self._setbacks = 0
+        return gain
+
+    def _bent(self, visit: Visit, step: Floats, start: float, promise: float) -> tuple[Visit, Floats]:
+        """The second-order correction of a whole step that did poorly, if that does better."""
+        if self._space.width > 1 and start - self._merit(visit) < _POOR * promise:
             corrected = self._corrected(self._gradient, visit)
-            if corrected is not None and np.linalg.norm(
-                (corrected - step) * self._model.root
-            ) < np.linalg.norm(step * self._model.root):
+            root = self._model.root
+            if corrected is not None and np.linalg.norm((corrected - step) * root) < np.linalg.norm(
+                step * root
+            ):
                 other = self._visit(corrected)
                 if self._merit(other) < self._merit(visit):
-                    bend, visit = corrected - step, other
-        # Curved constraints make good steps look bad, so a whole one need only beat the last few points.
+                    return other, corrected - step
+        return visit, np.zeros(step.size)
+
+    def _beats_the_trail(self, visit: Visit, start: float, promise: float) -> bool:
+        """Curved constraints make good steps look bad, so a whole one need only beat the last few points."""
+        space = self._space
         slack = max(map(self._merit, self._trail), default=start) - start if space.width > 1 else 0
         self._trail.append(self.here)
-        if (
-            0 < 0.05 * promise - (start - self._merit(visit)) < slack
-            and space.misses(*visit).max() > space.tolerance
-            and visit.row[0] < self.here.row[0]
-        ):
-            self.here = visit
-            return 0.05 * promise
-        while (gain := start - self._merit(visit)) < 0.05 * length * promise:
+        shortfall = _ARMIJO * promise - (start - self._merit(visit))
+        is_infeasible = space.misses(*visit).max(initial=0) > space.tolerance
+        return bool(0 < shortfall < slack and is_infeasible and visit.row[0] < self.here.row[0])
+
+    def _line_search(self, visit: Visit, step: Floats, bend: Floats, promise: float, noise: float) -> Visit:
+        """Armijo's backtracking along the arc, from `visit` at its end. If nothing gains, it stays."""
+        start = self._merit(self.here)
+        length = 1.0
+        while (gain := start - self._merit(visit)) < _ARMIJO * length * promise:
             length *= np.clip(length * promise / (2 * (length * promise - gain)), 0.1, 0.5)
-            if length * promise < noise or length < 1e-12:
-                return 0.0
+            if length * promise < noise or length < _SPENT:
+                return self.here
             visit = self._visit(length * step + length**2 * bend)
         for _ in range(4):  # a call costs far less than a gradient, so look for the lowest point of the line
             factor = length * promise / (2 * max(length * promise - gain, length * promise / 8))
-            if 0.75 < factor < 1.5:
+            if _NEAR_VERTEX[0] < factor < _NEAR_VERTEX[1]:
                 break
-            other = self._visit(factor * length * step + (factor * length) ** 2 * bend)
+            length *= factor
+            other = self._visit(length * step + length**2 * bend)
             if start - self._merit(other) <= gain:
                 break
-            length, visit, gain = factor * length, other, start - self._merit(other)
-        self.here = visit
-        if gain > 1e-9 * abs(start) + 100 * noise:
-            self._setbacks = 0
-        return gain
+            visit = other
+            gain = start - self._merit(other)
+        return visit
 
     def _repair(self) -> None:
         """Newton's method on the constraints with the last Jacobian, so that the run has a feasible point."""

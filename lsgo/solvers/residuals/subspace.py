@@ -49,7 +49,7 @@ def _work(fit: Fit) -> Work:
     idle_rounds = 0
     while idle_rounds < _IDLE_ROUNDS and model.differenced < _MOST_CYCLES * model.capacity:
         count = model.difference_a_round()
-        idle_rounds = 0 if model.descend(count) else idle_rounds + 1
+        idle_rounds = 0 if model.descend(count / fit.batch_size) else idle_rounds + 1
         costs.append((model.differenced, fit.cost(model.point)))
         while costs[1][0] <= model.differenced - fit.size / 4:
             costs.popleft()
@@ -130,8 +130,8 @@ class _Model:
         slopes = (vectors[: len(points)] - (vectors[-1] if is_shifted else self.point.terms)) / lengths
         return np.where(np.isfinite(slopes), slopes, 0.0)
 
-    def descend(self, calls_before: int) -> bool:
-        """Steps, while each gains about as much as a call of the round has. Returns whether any did."""
+    def descend(self, rounds_before: float) -> bool:
+        """Steps, while each gains about as much as a round of differences has. Returns whether any did."""
         fit = self._fit
         start = self.point
         first_cost = fit.cost(start)
@@ -144,7 +144,7 @@ class _Model:
                     break
                 continue
             progress, overall = np.log(np.array([cost, first_cost]) / fit.cost(self.point))
-            if steps and not progress > _WORTHWHILE * overall / (calls_before + steps):
+            if steps and not progress > _WORTHWHILE * overall / (rounds_before + steps):
                 break
         way = np.nan_to_num((self.point.x - start.x) / self._scale)
         self._radius = max(self._radius, float(np.linalg.norm(way)))
