@@ -49,7 +49,8 @@ def decc(
     """
     population, generations, chunk = check_options(population, generations, chunk, variant)
     evolve = _VARIANTS[variant]
-    box, free = evaluator.box, evaluator.box.free
+    box = evaluator.box
+    free = evaluator.box.free
     separable = np.intersect1d(found.separable, free)
     components = [np.intersect1d(group, free) for group in found.groups]
     members = box.sample(rng, population)
@@ -64,10 +65,12 @@ def decc(
     components = [component for component in components if component.size]
 
     values = evaluator.points(members if components else members[:1])
-    context, value = aligned(members[np.argmin(values)]), float(values.min())
+    context = aligned(members[np.argmin(values)])
+    value = float(values.min())
     if settled.size:
         value = _settle(evaluator, context, value, settled, rng, locate=found.method != "svg")
-    polished_at, mean_cr = value, 0.5
+    polished_at = value
+    mean_cr = 0.5
     while components:
         for component in components:
             columns = aligned(members[:, component])
@@ -75,7 +78,8 @@ def decc(
             values, mean_cr = evolve(evaluate, columns, box.take(component), rng, generations, mean_cr)
             members[:, component] = columns
             if values.min() < value:
-                context[component], value = columns[np.argmin(values)], float(values.min())
+                context[component] = columns[np.argmin(values)]
+                value = float(values.min())
         if settled.size and abs(value) * _DROP < abs(polished_at):
             polished_at = value = _settle(evaluator, context, value, settled, rng)
         if found.method == "random":
@@ -91,7 +95,8 @@ def _settle(
     locate: bool = False,
 ) -> float:
     """Polish the separable variables for as long as each pass takes f far enough down to allow another."""
-    noise, before = Noise(), math.inf
+    noise = Noise()
+    before = math.inf
 
     def globally(lines: Lines, moved: Ints) -> Optima:
         return tlpr(lines, noise, rng)
@@ -102,6 +107,7 @@ def _settle(
     if locate:
         value = sweep_coordinates(evaluator, context, value, variables, globally, noise)
     while abs(value) * 2 < abs(before):
-        before, noise = value, measure_noise(evaluator, context, rng, span=1e-14)
+        before = value
+        noise = measure_noise(evaluator, context, rng, span=1e-14)
         value = sweep_coordinates(evaluator, context, value, variables, locally, noise)
     return value

@@ -21,23 +21,23 @@ class Status(IntEnum):
     DOUBTFUL = -1  # the result may be no minimum, or the objective is at fault
 
 
-class Verdict(NamedTuple):
+class Termination(NamedTuple):
     status: Status
     message: str
 
 
-def verdict_on(
+def termination_of(
     evaluator: Evaluator, variables: Variables, search: Search | None, target: float, can_resume: bool
-) -> Verdict:
+) -> Termination:
     """`search` is the default method's, if that ran."""
     ending = evaluator.ending or Ending.CONVERGED
     if fault := _fault_of_objective(evaluator, ending, can_resume):
-        return Verdict(Status.DOUBTFUL, fault)
+        return Termination(Status.DOUBTFUL, fault)
     if ending is not Ending.TARGET and (doubts := _doubts(evaluator, variables, search, ending)):
         opening = (
             "The search has ended, but not at a sure minimum." if ending in _OWN_ENDINGS else ending.value
         )
-        return Verdict(Status.DOUBTFUL, " ".join([opening, *doubts]))
+        return Termination(Status.DOUBTFUL, " ".join([opening, *doubts]))
 
     sentences = [ending.value]
     if search and search.edges and search.edges.holding.size and ending in _OWN_ENDINGS:
@@ -50,7 +50,7 @@ def verdict_on(
         sentences.append("No point was feasible.")
     is_cut_short = ending in (Ending.BUDGET, Ending.TIME) and search is not None and search.is_unfinished
     falls_short = has_missed_target or evaluator.violation or is_cut_short or ending is Ending.CALLBACK
-    return Verdict(Status.FELL_SHORT if falls_short else Status.SUCCESS, " ".join(sentences))
+    return Termination(Status.FELL_SHORT if falls_short else Status.SUCCESS, " ".join(sentences))
 
 
 def fault_of_constraints(evaluator: Evaluator) -> str | None:

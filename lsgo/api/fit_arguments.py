@@ -34,7 +34,8 @@ def as_point(x0: Any) -> tuple[Floats, list[str] | None]:
     """The start, and the variables' names if it is a dict or a Series by name."""
     names = None
     if hasattr(x0, "keys") and all(isinstance(name, str) for name in list(x0.keys())):
-        names, x0 = list(x0.keys()), [value for _, value in x0.items()]
+        names = list(x0.keys())
+        x0 = [value for _, value in x0.items()]
     try:
         point = np.empty(0) if np.iscomplexobj(x0) else np.array(x0, np.float64, ndmin=1)
     except (TypeError, ValueError):

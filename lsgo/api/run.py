@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from lsgo.api.ending import Status, verdict_on
+from lsgo.api.ending import Status, termination_of
 from lsgo.evaluation import interrupts
 from lsgo.evaluation.backends import FAR_OFF, Backend, Objective, interruptible
 from lsgo.evaluation.callback import as_listener, asks_to_stop
@@ -99,17 +99,21 @@ class Run:
         self._batch_size = 1 if batch_size is None else as_count("batch_size", batch_size)
         self._idle_watch = IdleWatch(lambda: batch_size is None and self.search is not None)
         self.search: Search | None = None
-        self._objective, self._rule = Objective(fun, args, bool(vectorized), output, as_catch(catch)), rule
+        self._objective = Objective(fun, args, bool(vectorized), output, as_catch(catch))
+        self._rule = rule
         self._call_timeout = math.inf if call_timeout is None else as_real("call_timeout", call_timeout)
         if self._call_timeout <= 0:
             raise ValueError(
                 f"call_timeout must be a number of seconds above 0, or None, not {call_timeout!r}"
             )
-        self._box, self._maxfev = variables.box, as_count("maxfev", maxfev)
+        self._box = variables.box
+        self._maxfev = as_count("maxfev", maxfev)
         self._maxtime = math.inf if maxtime is None else as_real("maxtime", maxtime, 0)
         self._target = -math.inf if target is None else as_real("target", target)
-        self._seed, self._seeded = as_seed(rng), rng is not None
-        self._workers, self._progress = workers, progress
+        self._seed = as_seed(rng)
+        self._seeded = rng is not None
+        self._workers = workers
+        self._progress = progress
         self._is_fit = is_fit
         self._listener = None if callback is None else as_listener(callback)
         self._path = None if checkpoint is None else as_path("checkpoint", checkpoint)
@@ -145,7 +149,8 @@ class Run:
 
     @interrupts.sheltered
     def _execute(self, stages: Callable[[np.random.Generator], Any], settings: dict[str, Any]) -> None:
-        deadline, has_bar = time.monotonic() + self._maxtime, wants_bar(self._progress)
+        deadline = time.monotonic() + self._maxtime
+        has_bar = wants_bar(self._progress)
         if has_bar or self._path:
             deadline = min(deadline, FAR_OFF)
         with ExitStack() as stack:
@@ -198,11 +203,12 @@ class Run:
 
     def save(self) -> None:
         if self._checkpoint:
-            self._checkpoint.save(self.evaluator.standing, self.evaluator.details, tries=4)
+            self._checkpoint.save(self.evaluator.incumbent, self.evaluator.details, tries=4)
 
     def _open_checkpoint(self, backend: Backend, settings: dict[str, Any]) -> Checkpoint:
         assert self._path is not None
-        variables, witness = self.variables, None if isinstance(self._workers, AskTell) else backend
+        variables = self.variables
+        witness = None if isinstance(self._workers, AskTell) else backend
         settings = settings | {"x0": fingerprint(variables.x0), "rng": self._seed if self._seeded else None}
         if variables.is_changed:
             described = variables.lower, variables.upper, variables.log, variables.integer
@@ -222,7 +228,8 @@ class Run:
         return checkpoint
 
     def _replay_and_continue(self, stages: Callable[[np.random.Generator], Any]) -> None:
-        checkpoint, evaluator = self._checkpoint, self.evaluator
+        checkpoint = self._checkpoint
+        evaluator = self.evaluator
         stored = checkpoint.decomposition if checkpoint else None
         if checkpoint and checkpoint.origin.nfev:
             evaluator.restore(checkpoint.origin, checkpoint.origin_details)
@@ -269,19 +276,19 @@ class Run:
     def _callback_stops(self) -> bool:
         assert self._listener is not None
         evaluator = self.evaluator
-        standing = OptimizeResult(
+        incumbent = OptimizeResult(
             x=self.variables.outer(evaluator.best_x.copy()),
             fun=evaluator.best_value,
             nfev=evaluator.nfev,
             stage=evaluator.stage,
         )
         if self._is_fit:
-            standing.cost = standing.fun
-        return asks_to_stop(self._listener, standing, evaluator.nfev / self._maxfev)
+            incumbent.cost = incumbent.fun
+        return asks_to_stop(self._listener, incumbent, evaluator.nfev / self._maxfev)
 
     def result(self) -> OptimizeResult:
         evaluator = self.evaluator
-        nfev, x, history = evaluator.standing
+        nfev, x, history = evaluator.incumbent
         value = evaluator.best_value
         if not len(history) or history[-1, 0] < nfev:
             history = np.vstack([history, [nfev, value]])
@@ -292,7 +299,7 @@ class Run:
             value = evaluator.first_value
         elif self._rule and evaluator.best_violation > 0:
             value = float(self._rule.value(evaluator.best_vector[None], evaluator.sizes)[0])
-        status, message = verdict_on(
+        status, message = termination_of(
             evaluator, self.variables, self.search, self._target, bool(self._checkpoint)
         )
         if nwitness := self._checkpoint.witness_calls if self._checkpoint else 0:
@@ -311,7 +318,7 @@ class Run:
             message=message,
             decomposition=self.decomposition and self.variables.outward(self.decomposition),
             history=history.copy(),
-            evaluations=self._recorder.table(evaluator.standing, evaluator.details),
+            evaluations=self._recorder.table(evaluator.incumbent, evaluator.details),
         )
         if self._rule and self._rule.describe:
             self._rule.describe(result, evaluator.result_vector, evaluator.sizes)

@@ -24,7 +24,9 @@ class Arrivals:
         self, context: Floats, indices: Ints, block: Floats, values: Floats, vectors: list[Piece] | None
     ) -> None:
         # The context may be the evaluator's best point, which changes.
-        self.candidates, self.values, self.vectors = (context.copy(), indices, block), values, vectors
+        self.candidates = (context.copy(), indices, block)
+        self.values = values
+        self.vectors = vectors
         self.early: dict[int, Piece] = {}
         self.done = 0
 

@@ -126,7 +126,9 @@ def _block_method(objective: Objective, deadline: float) -> Backend:
     def call(start: int, context: Floats, indices: Ints, block: Floats) -> Floats:
         shared, block = (indices[0], block) if len(indices) == 1 else share_indices(context, indices, block)
         if not only_reads:
-            context, shared, block = context.copy(), shared.copy(), block.copy()
+            context = context.copy()
+            shared = shared.copy()
+            block = block.copy()
         return as_values(interruptible(method, context, shared, block, *args), len(block))
 
     in_calls = _in_calls(call, lambda n: 128, objective, deadline)
@@ -175,7 +177,8 @@ It returns how many rows it did. If it raises, `done[0]` says how far it came.
 
 def paced(loop: Loop, deadline: float, catch: Catch = (), most_floats: int = _CACHED_FLOATS) -> Backend:
     """Run a loop in pieces of bounded size that, given a deadline, take about a tenth of a second."""
-    is_timed, done = deadline < math.inf, np.zeros(1, np.int64)
+    is_timed = deadline < math.inf
+    done = np.zeros(1, np.int64)
     size = most = 0
 
     def answer(context: Floats, indices: Ints, block: Floats) -> Iterator[Floats | Piece]:
@@ -183,9 +186,12 @@ def paced(loop: Loop, deadline: float, catch: Catch = (), most_floats: int = _CA
         if not most:
             most = max(1, most_floats // context.size)
             size = min(16, most) if is_timed else 1
-        start, count, until = 0, len(block), math.inf
+        start = 0
+        count = len(block)
+        until = math.inf
         while start < count:
-            columns, rows = indices, block
+            columns = indices
+            rows = block
             if start or size < count:
                 columns, rows = take_rows(indices, block, slice(start, start + size))
             values = np.empty(len(rows))
@@ -245,7 +251,8 @@ def _call_each(fun: Any, args: tuple[Any, ...], points: Floats, values: list[flo
 
 def _compiled_loop(objective: Objective, releases_gil: bool) -> Loop:
     """Python makes the first call, which checks the result; a compiled loop makes the rest if it can."""
-    compiled, point = None, None
+    compiled = None
+    point = None
 
     def loop(context: Floats, indices: Ints, block: Floats, out: Floats, done: Ints, until: float) -> int:
         nonlocal compiled, point
@@ -254,7 +261,8 @@ def _compiled_loop(objective: Objective, releases_gil: bool) -> Loop:
         if point is not None:
             return _python_loop(objective, context, indices, block, out, done, until)
         _python_loop(objective, context, indices, block, out, done, -math.inf)
-        point, done[0] = aligned(context), 1
+        point = aligned(context)
+        done[0] = 1
         compiled = compile_loop_around(objective.fun, objective.args, releases_gil)
         return 1
 

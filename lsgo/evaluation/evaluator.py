@@ -104,12 +104,18 @@ class Evaluator:
     ) -> None:
         self.recorder = recorder
         self._watches_for_outage = watches_for_outage
-        self.box, self.x0, self.stage, self.trusted = box, x0, "starting", False
-        self.everything, self.free_count = np.arange(box.lower.size), box.free.size
+        self.box = box
+        self.x0 = x0
+        self.stage = "starting"
+        self.trusted = False
+        self.everything = np.arange(box.lower.size)
+        self.free_count = box.free.size
         self.first_value = math.nan  # as returned: the result of a run that sees no finite value
-        self.rule, self.fair_try = rule, FairTry()
+        self.rule = rule
+        self.fair_try = FairTry()
         self.first_error: BaseException | None = None
-        self.memory, self.remembers = memory, True
+        self.memory = memory
+        self.remembers = True
         self.integer: Flags | None = memory.integer if memory else None
         self.batch_size = batch_size
         self._reserve = 0
@@ -117,15 +123,19 @@ class Evaluator:
         self.ending: Ending | None = None
         self.on_progress: list[Callable[[Evaluator], None]] = []  # after each piece of a block
         self.should_stop: Callable[[], bool] | None = None  # after each block
-        self._backend, self._checkpoint = backend, checkpoint
+        self._backend = backend
+        self._checkpoint = checkpoint
         self._arrivals: Arrivals | None = None
-        self._maxfev, self._target, self._deadline = maxfev, target, deadline
+        self._maxfev = maxfev
+        self._target = target
+        self._deadline = deadline
         # The objective keeps the NumPy error handling that its author chose.
         self._as_caller = contextvars.copy_context().run
         self.restore(Incumbent(0, box.centre if x0 is None else x0, np.empty((0, 2))))
 
     def restore(self, standing: Incumbent, details: Details | None = None) -> None:
-        self.nfev, self.best_x = standing.nfev, standing.x.copy()
+        self.nfev = standing.nfev
+        self.best_x = standing.x.copy()
         self.nfail, self.sizes, self.best_vector, self.best_violation, _ = details or Details()
         self.known: Known | None = None
         self.known_answers: KnownAnswers | None = None
@@ -138,8 +148,10 @@ class Evaluator:
         self.best_value = float(standing.history[-1, 1]) if self._improvements else math.inf
 
     @property
-    def standing(self) -> Incumbent:
+    def incumbent(self) -> Incumbent:
         return Incumbent(self.nfev, self.best_x.copy(), self._history[: self._improvements])
+
+    standing = incumbent  # its released name
 
     @property
     def details(self) -> Details:
@@ -275,9 +287,11 @@ class Evaluator:
         """
         if not self.trusted:
             context, indices, block = checked(context, indices, block, self.box)
-        context, indices = context.copy(), np.atleast_2d(indices)
+        context = context.copy()
+        indices = np.atleast_2d(indices)
         for rows in self._chunks(len(block)):
-            values, pieces = np.empty(rows.stop - rows.start), list[Piece]()
+            values = np.empty(rows.stop - rows.start)
+            pieces = list[Piece]()
             self._answer_once(context, *take_rows(indices, block, rows), values, pieces)
             yield rows, values, stacked(pieces, len(values), sum(self.sizes) if self.rule else 1)
 
@@ -340,7 +354,8 @@ class Evaluator:
         outage = self.outage
         if not (self._watches_for_outage and self.has_real_value and outage.streak(self.nfev)):
             return
-        ending, self.ending = self.ending, None
+        ending = self.ending
+        self.ending = None
         for _ in range(outage.tries(self.nfev, self.nfail)):
             x = self.best_x.copy()
             self._answer_block(x, self.everything[None, :1], x[None, :1].copy(), np.empty(1), None)
@@ -369,7 +384,8 @@ class Evaluator:
     def _answer_block(
         self, context: Floats, indices: Ints, block: Floats, values: Floats, kept: list[Piece] | None
     ) -> None:
-        count, left = len(block), self._maxfev - self.nfev
+        count = len(block)
+        left = self._maxfev - self.nfev
         if left <= 0 or self.ending is not None:
             self._leave_if_over()
         if self._reserve and count > self.remaining:
@@ -420,7 +436,8 @@ class Evaluator:
         return self._receive(arrivals, arrivals.ask(self._backend, count)), replayed
 
     def _receive(self, arrivals: Arrivals, pieces: Iterator[Piece]) -> int:
-        checkpoint, self._arrivals = self._checkpoint, arrivals
+        checkpoint = self._checkpoint
+        self._arrivals = arrivals
         while (piece := self._as_caller(next, pieces, None)) is not None:
             if piece.error and interrupts.is_pending():
                 continue  # the same signal may have ended the call
@@ -430,7 +447,7 @@ class Evaluator:
             for ready in arrivals.in_order():
                 self._take(arrivals, ready)
             if checkpoint and checkpoint.is_due:
-                checkpoint.save(self.standing, self.details)
+                checkpoint.save(self.incumbent, self.details)
         self._arrivals = None
         return arrivals.done + self._take_stranded(arrivals)
 
@@ -443,7 +460,7 @@ class Evaluator:
     def count_stranded(self, only_if_better: bool) -> None:
         """After an exception, take in the values that had arrived ahead of their turn."""
         if self._arrivals:
-            before = self.standing, self.details
+            before = self.incumbent, self.details
             with contextlib.suppress(OutputError):
                 self._take_stranded(self._arrivals)
             if (
@@ -488,7 +505,8 @@ class Evaluator:
         row = int(np.argmin(ranked if violations.min() == 0 else violations))
         is_best = (violations[row], ranked[row]) < (self.best_violation, self.best_value)
         if is_best:
-            self.best_vector, self.best_violation = piece.values[row].copy(), float(violations[row])
+            self.best_vector = piece.values[row].copy()
+            self.best_violation = float(violations[row])
         self.nfail -= int(np.count_nonzero(np.isfinite(violations) & (violations > 0)))  # only infeasible
         self._record(*arrivals.candidates, arrivals.values, piece.start, ranked, violations)
         if is_best:

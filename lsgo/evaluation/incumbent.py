@@ -18,7 +18,7 @@ class Incumbent(NamedTuple):
 
 
 class Details(NamedTuple):
-    """The rest of a standing: the failed points, and the best point's vector and violation.
+    """The rest of a incumbent: the failed points, and the best point's vector and violation.
 
     The last `doubtful` evaluations failed in what seems an outage. A resumed run tries them again.
     """
@@ -46,13 +46,16 @@ def keep_best(
 ) -> tuple[int, float, int]:
     """Copy a piece into `values`. Returns the length of the history, the best value, and the failures."""
     best_value = history[improvements - 1, 1] if improvements else np.inf
-    best_row, failures = start if nfev == 0 and piece.size else -1, 0
+    best_row = start if nfev == 0 and piece.size else -1
+    failures = 0
     for k in range(piece.size):
         value = values[start + k] = piece[k] if math.isfinite(piece[k]) else np.inf
         failures += value == np.inf
         if value < best_value:
-            best_value, best_row = value, start + k
-            history[improvements, 0], history[improvements, 1] = nfev + k + 1, value
+            best_value = value
+            best_row = start + k
+            history[improvements, 0] = nfev + k + 1
+            history[improvements, 1] = value
             improvements += 1
     if best_row >= 0:
         write_point(context, indices, block, best_row, is_a_run(indices), best_x)

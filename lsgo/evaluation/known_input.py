@@ -33,7 +33,8 @@ def read_known(known: Any, variables: Variables, objective: Objective, rule: Rul
         known = Evaluations.load(known)
     if isinstance(known, Evaluations):
         points = _in_order(known.x, known.names, variables)
-        fun, parts = known.fun, _parts_of_table(known, objective.output)
+        fun = known.fun
+        parts = _parts_of_table(known, objective.output)
     elif isinstance(known, tuple | list) and len(known) == 2:
         points = _as_points(known[0], variables)
         fun, parts = _as_answers(known[1], len(points), objective.output)
@@ -42,7 +43,9 @@ def read_known(known: Any, variables: Variables, objective: Objective, rule: Rul
     points, is_inside = _inside(points, variables)
     if not is_inside.any():
         return None
-    points, fun, parts = points[is_inside], fun[is_inside], [part[is_inside] for part in parts]
+    points = points[is_inside]
+    fun = fun[is_inside]
+    parts = [part[is_inside] for part in parts]
     if parts and len(parts) == 1 + objective.output.returned:
         parts += _constraint_values(points, parts[0], objective)
     return ranked(points, fun, parts, variables, rule)

@@ -14,7 +14,8 @@ Answer = Callable[[Floats, Ints, Floats, Floats, list[Piece] | None], None]
 
 _CAPACITY = 2**23  # numbers in each of two generations
 _ENTRY_COST = 16  # numbers
-_PATIENCE, _PATIENCE_EARNED = 100_000, 100  # repeats at most, and repeats for each new point
+_PATIENCE = 100_000  # repeats, at most
+_PATIENCE_EARNED = 100  # repeats, for each new point
 
 
 class Memory:
@@ -27,13 +28,15 @@ class Memory:
 
     def __init__(self, integer: Flags | None, as_seen: Callable[[Floats, Ints, Floats], Candidates]) -> None:
         """`as_seen` gives the candidates that the objective would get."""
-        self.integer, self._as_seen = integer, as_seen
+        self.integer = integer
+        self._as_seen = as_seen
         self.forget()
 
     def forget(self) -> None:
         self._recent: dict[int, tuple[float, Floats | None]] = {}
         self._older = self._recent.copy()
-        self.repeats, self._patience = 0, _PATIENCE
+        self.repeats = 0
+        self._patience = _PATIENCE
 
     @property
     def is_stale(self) -> bool:
@@ -52,7 +55,9 @@ class Memory:
         self, ask: Answer, candidates: Candidates, values: Floats, kept: list[Piece] | None, has_vectors: bool
     ) -> None:
         """Fill `values` and `kept`, and `ask` for the points that are new."""
-        keys, recent, new = hashes_of(*self._as_seen(*candidates)), self._recent, dict[int, int]()
+        keys = hashes_of(*self._as_seen(*candidates))
+        recent = self._recent
+        new = dict[int, int]()
         for row, key in enumerate(keys):
             if key in self._older:
                 recent[key] = self._older.pop(key)
@@ -60,13 +65,15 @@ class Memory:
                 new.setdefault(key, row)
         width = 0
         if new:
-            fresh, pieces = np.empty(len(new)), list[Piece]() if has_vectors else None
+            fresh = np.empty(len(new))
+            pieces = list[Piece]() if has_vectors else None
             rows = np.array(list(new.values()))
             ask(candidates[0], *take_rows(*candidates[1:], rows), fresh, pieces)
             vectors: list[Floats | None] = [None] * len(new)
             for start, table, sizes, *_ in pieces or ():
                 if sizes or np.isfinite(table).any():
-                    vectors[start : start + len(table)], width = list(table), sum(sizes)
+                    vectors[start : start + len(table)] = list(table)
+                    width = sum(sizes)
             recent.update(zip(new, zip(fresh.tolist(), vectors, strict=True), strict=True))
         values[:] = [recent[key][0] for key in keys]
         if kept is not None:
@@ -77,7 +84,8 @@ class Memory:
             _PATIENCE, self._patience + _PATIENCE_EARNED * len(new) - repeats - 5 * (not new)
         )
         if len(recent) * (_ENTRY_COST + width) > _CAPACITY:
-            self._recent, self._older = {}, recent
+            self._recent = {}
+            self._older = recent
 
 
 def hashes_of(context: Floats, indices: Ints, block: Floats) -> list[int]:
@@ -106,7 +114,8 @@ def _hash_points(
     for i in range(context.size):
         common += _mixed(i, context[i])
     for row in range(block.shape[0]):
-        columns, total = indices[index_row(indices, row)], common
+        columns = indices[index_row(indices, row)]
+        total = common
         for j in range(columns.size):
             if j and columns[j] == columns[j - 1]:  # a narrow row is padded with its last column
                 continue

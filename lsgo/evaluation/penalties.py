@@ -55,7 +55,8 @@ class Penalties:
             values[values == top] = math.inf
             top = values.max(where=values < math.inf, initial=-math.inf)
         if top > -math.inf and top not in self._suspects:
-            self.has_seen_others, self._largest = True, max(self._largest, abs(top))
+            self.has_seen_others = True
+            self._largest = max(self._largest, abs(top))
 
     def masked(self, vectors: Floats, count: int, values: Floats, best: Floats) -> Floats:
         """The vectors with NaN for each penalty among their first `count` outputs: the same array if none.
@@ -94,5 +95,6 @@ class Penalties:
             return False
         recurs = top in self._suspects or int(np.count_nonzero(values == top)) > 1
         self._suspects.add(top)
-        self.has_seen_others, self._largest = True, largest
+        self.has_seen_others = True
+        self._largest = largest
         return recurs

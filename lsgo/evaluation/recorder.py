@@ -113,7 +113,8 @@ class Recorder:
         if high - low < count:
             missing = np.setdiff1d(np.arange(count), self._earlier_numbers[low:high] - first)
             for part in stretches(missing):
-                begin, end = int(missing[part.start]), int(missing[part.stop - 1]) + 1
+                begin = int(missing[part.start])
+                end = int(missing[part.stop - 1]) + 1
                 self._append(context, indices, block, start, first, ranked, begin, end, seconds)
 
     def add_piece(
@@ -196,11 +197,11 @@ class Recorder:
         segments = [chunk.since(used if chunk is chunks[0] else nothing) for chunk in chunks]
         return [segment._replace(variables=self._variables) for segment in segments if len(segment.scalars)]
 
-    def table(self, standing: Incumbent, details: Details, even_if_off: bool = False) -> Evaluations:
+    def table(self, incumbent: Incumbent, details: Details, even_if_off: bool = False) -> Evaluations:
         """The evaluations that have been counted. It costs little until their points or vectors are read."""
         is_on = self._record is not False or even_if_off
         segments = [*self.earlier, *self._inner_segments()] if is_on else []
-        best = standing._replace(x=self._variables.outer(standing.x))
+        best = incumbent._replace(x=self._variables.outer(incumbent.x))
         return Evaluations(as_columns(segments, Domain.of(self._variables), best, details, adds_best=is_on))
 
 

@@ -37,5 +37,6 @@ def each_vector(
 
 def change(terms: Floats, before: Floats) -> Floats:
     """The difference, which is 0 between two failures and infinite between a failure and a number."""
-    finite, was_finite = np.isfinite(terms), np.isfinite(before)
+    finite = np.isfinite(terms)
+    was_finite = np.isfinite(before)
     return np.where(finite & was_finite, terms - before, np.where(finite == was_finite, 0.0, np.inf))

@@ -59,7 +59,8 @@ def _by_levels(
     It takes as references variables that fail the additive test with the target, although their optima do
     not depend on it. Each can clear all candidates but its own group.
     """
-    partners, examined = [np.empty(0, np.int64)], outsiders(found, target, examined)
+    partners = [np.empty(0, np.int64)]
+    examined = outsiders(found, target, examined)
     one_of_each = examined[np.unique(found.labels[examined], return_index=True)[1]][:_REFERENCES]
     for _, reference in linked_nodes([Node(0, each) for each in one_of_each[:, None]], additive):
         if candidates.size and (test := level_test(moves.evaluator, probe, np.array([target]), reference)):

@@ -21,7 +21,8 @@ class Findings:
         self.settled = evaluator.box.width == 0
         self.context: Floats | None = None
         self._links = [np.empty((0, 2), np.int64)]
-        self._evaluator, self._method = evaluator, method
+        self._evaluator = evaluator
+        self._method = method
         self._start = evaluator.nfev if start is None else start
 
     def __enter__(self) -> "Findings":
@@ -81,7 +82,8 @@ class Findings:
 
     def decomposition(self) -> Decomposition:
         """Variables that are not settled may interact, so they come out as one group."""
-        evaluator, unsettled = self._evaluator, np.flatnonzero(~self.settled)
+        evaluator = self._evaluator
+        unsettled = np.flatnonzero(~self.settled)
         self.merge(unsettled)
         located = self.context is not None and not unsettled.size
         return Decomposition.from_labels(

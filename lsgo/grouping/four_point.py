@@ -53,7 +53,9 @@ class Moves:
     """f with sets of variables moved from `base` to `far`, each set evaluated once."""
 
     def __init__(self, evaluator: Evaluator, base: Floats, far: Floats) -> None:
-        self.evaluator, self.base, self.far = evaluator, base, far
+        self.evaluator = evaluator
+        self.base = base
+        self.far = far
         # A set's key is the sum of its members' keys, which needs no sorting and little memory.
         self._keys = np.random.default_rng(0).integers(2**63, size=base.size)
         self._singles: dict[int, float] = {}
@@ -69,7 +71,8 @@ class Moves:
 
     def __call__(self, sets: Sequence[Ints]) -> Floats:
         keys = [int(self._keys[variables].sum()) for variables in sets]
-        singles, known = self._singles, self._sets
+        singles = self._singles
+        known = self._sets
         new = {
             key: each for key, each in zip(keys, sets, strict=True) if key not in singles and key not in known
         }

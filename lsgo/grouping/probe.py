@@ -41,7 +41,8 @@ def finite_pair(evaluator: Evaluator, rng: np.random.Generator) -> tuple[Floats,
     far = perturbed(box, base, rng)
     if _mixtures_are_finite(evaluator, base, far, rng):
         return base, far
-    box, base = evaluator.box, finite_point(evaluator, rng)
+    box = evaluator.box
+    base = finite_point(evaluator, rng)
     for reach in 0.25 ** np.arange(5):
         # Moving inward would lead back to the failing region as often as not.
         far = box.clip(
@@ -58,7 +59,8 @@ def _region_of_interest(evaluator: Evaluator) -> Box:
 
     Far from a user's start a model often saturates or overflows, and its links vanish.
     """
-    box, x0 = evaluator.box, evaluator.x0
+    box = evaluator.box
+    x0 = evaluator.x0
     if x0 is None or not x0.any():
         return box
     size = np.where(x0, np.abs(x0), np.abs(x0[x0 != 0]).mean())
@@ -69,13 +71,15 @@ def _region_of_interest(evaluator: Evaluator) -> Box:
 
 def _mixtures_are_finite(evaluator: Evaluator, base: Floats, far: Floats, rng: np.random.Generator) -> bool:
     moved = rng.random((6, base.size)) < 0.5
-    moved[0], moved[1] = True, far > base
+    moved[0] = True
+    moved[1] = far > base
     return bool(np.isfinite(evaluator.points(np.where(np.concatenate([moved, ~moved]), far, base))).all())
 
 
 def finite_point(evaluator: Evaluator, rng: np.random.Generator) -> Floats:
     """A point well inside the region where f is finite. If the search finds none, the best point so far."""
-    box, count = evaluator.box, min(64, rows_that_fit(evaluator.everything.size))
+    box = evaluator.box
+    count = min(64, rows_that_fit(evaluator.everything.size))
     for attempt in range(16):
         fractions = rng.random((count, box.lower.size))
         if attempt % 2:  # in many dimensions uniform points never fall all low or all high

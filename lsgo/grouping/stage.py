@@ -37,7 +37,8 @@ def _run_method(
     evaluator: Evaluator,
     generator: np.random.Generator,
 ) -> Decomposition:
-    start, n = evaluator.nfev, evaluator.everything.size
+    start = evaluator.nfev
+    n = evaluator.everything.size
     evaluator.trust(method in METHODS.values())
     try:
         if evaluator.x0 is not None and not start:

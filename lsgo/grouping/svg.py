@@ -24,13 +24,15 @@ def svg(
         samples: evaluations in each layer of TLPR.
         window: the second layer's share of a variable's range.
     """
-    samples, window = as_count("samples", samples, 6), min(as_real("window", window, 1e-6), 1.0)
+    samples = as_count("samples", samples, 6)
+    window = min(as_real("window", window, 1e-6), 1.0)
     with Findings(evaluator, "svg") as found:
         anchor = interior_probe(evaluator, rng)  # kept for the additive test, since optima can mask a link
         probe = Probe(anchor.base.copy(), anchor.far.copy(), anchor.noise)
         found.context = probe.base
         free = evaluator.box.free
-        moves, judge = Moves(evaluator, anchor.base, anchor.far), beyond_noise(anchor.noise)
+        moves = Moves(evaluator, anchor.base, anchor.far)
+        judge = beyond_noise(anchor.noise)
         waiting = rng.permutation(free).tolist()
         for _ in range(2):  # a target whose optimum is on a bound is put back, once
             for target in waiting:

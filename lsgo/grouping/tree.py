@@ -33,7 +33,8 @@ def descend(linked: Sequence[Node], test: Test, searches: int = 1, deduce_from: 
     """
     leaves: list[list[int]] = [[] for _ in range(searches)]
     while linked:
-        firsts, seconds = [], []
+        firsts = []
+        seconds = []
         for search, variables in linked:
             if variables.size == 1:
                 leaves[search].append(variables[0])

@@ -29,10 +29,19 @@ def solve_dense(
     A row may be missed by its `give`. `q` is overwritten. Returns x, the multipliers (positive at `high`),
     and whether the rows could be met.
     """
-    n, m = gradient.size, low.size
-    x, d, z, r = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n + 1)
-    triangle, multipliers, signs = np.zeros((n, n)), np.zeros(n + 1), np.zeros(n + 1)
-    active, is_settled, count, is_solved = np.zeros(n + 1, np.int64), np.zeros(m, np.int64), 0, False
+    n = gradient.size
+    m = low.size
+    x = np.zeros(n)
+    d = np.zeros(n)
+    z = np.zeros(n)
+    r = np.zeros(n + 1)
+    triangle = np.zeros((n, n))
+    multipliers = np.zeros(n + 1)
+    signs = np.zeros(n + 1)
+    active = np.zeros(n + 1, np.int64)
+    is_settled = np.zeros(m, np.int64)
+    count = 0
+    is_solved = False
     for k in range(n):
         _add(x, -_dot(q[k], gradient), q[k])
     for _ in range(10 * (n + m)):
@@ -40,16 +49,20 @@ def solve_dense(
         if new < 0:
             is_solved = True
             break
-        active[count], signs[count], multipliers[count] = new, sign, 0.0
+        active[count] = new
+        signs[count] = sign
+        multipliers[count] = 0.0
         while not is_settled[new]:
             for k in range(n):
                 d[k] = sign * _row_times(new, starts, columns, entries, q[k])
             free = _directions(q, triangle, count, d, z, r)
             full = gap / free if free > _DEPENDENT * _dot(d, d) else np.inf
-            partial, blocking = np.inf, -1
+            partial = np.inf
+            blocking = -1
             for k in range(count):
                 if r[k] > 0 and low[active[k]] < high[active[k]] and multipliers[k] < partial * r[k]:
-                    partial, blocking = multipliers[k] / r[k], k
+                    partial = multipliers[k] / r[k]
+                    blocking = k
             if full == np.inf and multipliers[count] == 0 and gap <= 1e-7 * math.sqrt(_dot(x, x)):
                 is_settled[new] = 1  # it repeats the active rows, but for the error of differences
                 break
@@ -63,11 +76,14 @@ def solve_dense(
             multipliers[count] += step
             if full <= partial:
                 _activate(q, triangle, count, d, z, free)
-                is_settled[new], count = 1, count + 1
+                is_settled[new] = 1
+                count = count + 1
             else:
                 is_settled[active[blocking]] = 0
                 for k in range(blocking, count):
-                    active[k], signs[k], multipliers[k] = active[k + 1], signs[k + 1], multipliers[k + 1]
+                    active[k] = active[k + 1]
+                    signs[k] = signs[k + 1]
+                    multipliers[k] = multipliers[k + 1]
                 _release(q, triangle, count, blocking)
                 count -= 1
     by_row = np.zeros(m)
@@ -113,14 +129,20 @@ def _most_violated(
     skip: Ints,
 ) -> tuple[int, float, float]:
     """The row, the sign of the move that it needs, and the length. Equalities come first, as they stay."""
-    chosen, sign, gap, most = -1, 0.0, 0.0, 0.0
+    chosen = -1
+    sign = 0.0
+    gap = 0.0
+    most = 0.0
     for row in range(low.size):
         if not skip[row]:
             value = _row_times(row, starts, columns, entries, x)
             miss = max(low[row] - value, value - high[row])
             urgency = miss * (1e6 if low[row] == high[row] else 1.0)
             if miss > give[row] and urgency > most:
-                chosen, sign, gap, most = row, 1.0 if value < low[row] else -1.0, miss, urgency
+                chosen = row
+                sign = 1.0 if value < low[row] else -1.0
+                gap = miss
+                most = urgency
     return chosen, sign, gap
 
 
@@ -128,7 +150,8 @@ def _most_violated(
 def _directions(q: Floats, triangle: Floats, count: int, d: Floats, z: Floats, r: Floats) -> float:
     """Fill z with the move of x and r with that of the multipliers. Returns z along the new normal."""
     for j in range(d.size):
-        z[j], r[j] = 0.0, d[j]
+        z[j] = 0.0
+        r[j] = d[j]
     for k in range(count, d.size):
         if d[k]:
             _add(z, d[k], q[k])
@@ -160,10 +183,15 @@ def _release(q: Floats, triangle: Floats, count: int, leaving: int) -> None:
             triangle[k, j] = triangle[k + 1, j]
     for k in range(leaving, count - 1):
         length = math.hypot(triangle[k, k], triangle[k, k + 1])
-        cos, sin = triangle[k, k] / length, triangle[k, k + 1] / length
+        cos = triangle[k, k] / length
+        sin = triangle[k, k + 1] / length
         for i in range(k, count - 1):
-            a, b = triangle[i, k], triangle[i, k + 1]
-            triangle[i, k], triangle[i, k + 1] = cos * a + sin * b, cos * b - sin * a
+            a = triangle[i, k]
+            b = triangle[i, k + 1]
+            triangle[i, k] = cos * a + sin * b
+            triangle[i, k + 1] = cos * b - sin * a
         for j in range(q.shape[1]):
-            a, b = q[k, j], q[k + 1, j]
-            q[k, j], q[k + 1, j] = cos * a + sin * b, cos * b - sin * a
+            a = q[k, j]
+            b = q[k + 1, j]
+            q[k, j] = cos * a + sin * b
+            q[k + 1, j] = cos * b - sin * a

@@ -20,18 +20,26 @@ def solve_sparse(
     """As `solve_dense`, with H = I + vectorsᵀ·diag(signs)·vectors. The limits are the rows', then x's."""
     m = rows.shape[0]
     unit = max(np.abs(gradient).max(), low.max(), -high.min(), 1e-300)
-    gradient, limits = gradient / unit, np.array([low, high]) / unit
+    gradient = gradient / unit
+    limits = np.array([low, high]) / unit
     # The unknowns are the rows' values and then x. Each has a gap and a multiplier on either side.
-    is_fixed, side = low == high, np.array([[1.0], [-1.0]])
+    is_fixed = low == high
+    side = np.array([[1.0], [-1.0]])
     has_side = (np.abs(limits) < _FAR) & ~is_fixed
     room = np.minimum(1, (limits[1] - limits[0]) / 2)
-    u, y = np.clip(0, limits[0] + room, limits[1] - room), np.zeros(m)
+    u = np.clip(0, limits[0] + room, limits[1] - room)
+    y = np.zeros(m)
     gaps = np.where(has_side, np.maximum(side * (u - limits), 1e-300), 1)
-    multipliers, sides, columns = has_side / np.maximum(gaps, 1e-3), max(1, has_side.sum()), rows.T.tocsr()
+    multipliers = has_side / np.maximum(gaps, 1e-3)
+    sides = max(1, has_side.sum())
+    columns = rows.T.tocsr()
     for _ in range(_ITERATIONS):
-        x, bent = u[m:], u[m:] + (signs * (vectors @ u[m:])) @ vectors
-        miss, slope = u[:m] - rows @ x, np.append(-y, gradient + bent + columns @ y)
-        gap, size = np.sum(gaps * multipliers), np.abs(x).max()
+        x = u[m:]
+        bent = u[m:] + (signs * (vectors @ u[m:])) @ vectors
+        miss = u[:m] - rows @ x
+        slope = np.append(-y, gradient + bent + columns @ y)
+        gap = np.sum(gaps * multipliers)
+        size = np.abs(x).max()
         error = np.abs(slope - multipliers[0] + multipliers[1])[~is_fixed].max(initial=0)
         is_met = np.abs(miss).max(initial=0) <= 1e-11 * size + 1e-16
         if is_met and gap <= 1e-10 * (x @ bent) + 1e-26 and error <= 1e-7 * size + 1e-15:
@@ -54,12 +62,10 @@ def solve_sparse(
                 aim = has_side * (min(left, 1) ** 3 * gap / sides - step * dgaps * dmultipliers)
         if not step > 1e-8 or not np.isfinite(du).all():
             break
-        u, y, gaps, multipliers = (
-            u + step * du,
-            y + step * dy,
-            gaps + step * dgaps,
-            multipliers + step * dmultipliers,
-        )
+        u = u + step * du
+        y = y + step * dy
+        gaps = gaps + step * dgaps
+        multipliers = multipliers + step * dmultipliers
     x = u[m:]
     is_met = np.abs(u[:m] - rows @ x).max(initial=0) <= 1e-6 * np.abs(x).max() + 1e-13
     return unit * x, unit * y, bool(is_met)
@@ -75,7 +81,8 @@ def _newton(
 ) -> _Solver:
     """Eliminates all but the rows' multipliers, and takes the outer products in by Woodbury's formula."""
     m = rows.shape[0]
-    ease, row_ease = 1 / (1 + barrier[m:]), np.where(fixed[:m], 0, 1 / (barrier[:m] + 1e-14))
+    ease = 1 / (1 + barrier[m:])
+    row_ease = np.where(fixed[:m], 0, 1 / (barrier[:m] + 1e-14))
     normal = (rows * ease) @ columns
     normal = normal + sparse.diags_array(row_ease + 1e-13 * normal.diagonal() + 1e-30, shape=(m, m))
     if normal.nnz > 0.1 * m * m or not m:
@@ -96,7 +103,8 @@ def _newton(
         dx, dy = (each[:, 0] for each in plain(force[m:, None], (miss + row_ease * force[:m])[:, None]))
         if signs.size:
             weights = capacitance @ (vectors @ dx)
-            dx, dy = dx - moves @ weights, dy - shifts @ weights
+            dx = dx - moves @ weights
+            dy = dy - shifts @ weights
         return np.append(row_ease * (force[:m] + dy), dx), dy
 
     return solve

@@ -40,20 +40,20 @@ class Noise(NamedTuple):
         return Noise(max(self.relative, other.relative), max(self.absolute, other.absolute))
 
 
-class Scatter(NamedTuple):
+class NoiseEstimate(NamedTuple):
     deviations: Floats  # of each output about a cubic
     is_resolved: Flags  # the output changed between most points of some line
     last_line: Floats  # the outputs on the longest line, a row for each point that did not fail
 
 
-def scatter_along_lines(
+def noise_along_lines(
     outputs_at: Callable[[Floats], Floats],
     point: Floats,
     reach: Floats,
     spans: Iterable[float],
     rng: np.random.Generator,
     decisive: slice = slice(None),
-) -> Scatter:
+) -> NoiseEstimate:
     """Each output is judged on the shortest line along which it changes: rounding shows only there.
 
     The lines run from `point` to `point + span * reach`. `outputs_at` gives a row for each point. Only the
@@ -70,15 +70,15 @@ def scatter_along_lines(
         has_succeeded = np.isfinite(line).any(axis=1)
         line = line[has_succeeded]
         if len(line) < SAMPLES // 2:
-            return Scatter(np.zeros(line.shape[1]), np.zeros(line.shape[1], bool), line[:0])
-        deviations = np.where(is_resolved, deviations, _scatter_about_cubic(ticks[has_succeeded], line))
+            return NoiseEstimate(np.zeros(line.shape[1]), np.zeros(line.shape[1], bool), line[:0])
+        deviations = np.where(is_resolved, deviations, _deviations_about_cubic(ticks[has_succeeded], line))
         is_resolved = is_resolved | (np.count_nonzero(np.diff(line, axis=0), axis=0) >= SAMPLES // 2)
         if np.mean(~is_resolved[decisive]) < _STRAGGLERS:
             break
-    return Scatter(deviations, is_resolved, line)
+    return NoiseEstimate(deviations, is_resolved, line)
 
 
-def _scatter_about_cubic(ticks: Any, line: Floats) -> Floats:
+def _deviations_about_cubic(ticks: Any, line: Floats) -> Floats:
     basis = np.linalg.qr(np.vander(ticks / ticks[-1], _CUBIC))[0]
     sizes = np.abs(line).max(axis=0)  # squares of the values themselves might overflow
     changes = (line - line[0]) / sizes
@@ -104,20 +104,20 @@ def measure_noise(
     spans = [span]
     while spans[-1] < widest:
         spans.append(min((100 if spans[-1] < 0.5 * _WIDEST_SPAN else 10) * spans[-1], widest))
-    scatter = scatter_along_lines(
+    estimate = noise_along_lines(
         lambda points: evaluator.points(box.clip(points))[:, None], point, reach, spans, rng
     )
-    values = scatter.last_line[:, 0]
+    values = estimate.last_line[:, 0]
     if not values.size:
         return Noise()
     shows_steps = widest > _WIDEST_SPAN and np.unique(values).size > 2
-    is_resolved = scatter.is_resolved[0] or shows_steps
+    is_resolved = estimate.is_resolved[0] or shows_steps
     # Whole numbers fit a float32 too, and are exact.
     is_float32 = (values.astype(np.float32) == values).all() and (is_resolved or (values % 2.0**-8).any())
     floor = Noise(8 * float(np.finfo(np.float32).eps) if is_float32 else _ROUND_OFF)
     if not is_resolved:
         return floor
-    tolerance = DEVIATIONS * float(scatter.deviations[0])
+    tolerance = DEVIATIONS * float(estimate.deviations[0])
     share = tolerance / float(np.abs(values).max())
     is_relative = share <= max(_MOST_ROUND_OFF, 10 * floor.relative)
     return floor.widened(Noise(share) if is_relative else Noise(absolute=tolerance))

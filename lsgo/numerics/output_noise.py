@@ -7,7 +7,7 @@ import numpy as np
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.vectors import Point, vectors_of
 from lsgo.kernels.compiled import EPS, Floats
-from lsgo.numerics.noise import SAMPLES, scatter_along_lines
+from lsgo.numerics.noise import SAMPLES, noise_along_lines
 
 _ROUND_OFF = 1e-13
 _DEVIATIONS = 5.0  # of one value, and so 3.5 of a difference
@@ -16,9 +16,9 @@ STEP = EPS**0.5  # of a forward difference, likewise
 SOUND_BEND = 1e-3
 
 
-def tolerance(terms: Floats, scatter: Floats) -> Floats:
+def tolerance(terms: Floats, deviations: Floats) -> Floats:
     """The largest change in each term that means nothing."""
-    return _DEVIATIONS * scatter + _ROUND_OFF * np.abs(np.nan_to_num(terms, posinf=0.0, neginf=0.0))
+    return _DEVIATIONS * deviations + _ROUND_OFF * np.abs(np.nan_to_num(terms, posinf=0.0, neginf=0.0))
 
 
 class Bend(NamedTuple):
@@ -44,20 +44,20 @@ def bend_of_a_difference(evaluator: Evaluator, at: Point, scale: Floats, rng: np
     )
 
 
-def measure_scatter(evaluator: Evaluator, at: Point, scale: Floats, rng: np.random.Generator) -> Floats:
+def measure_deviations(evaluator: Evaluator, at: Point, scale: Floats, rng: np.random.Generator) -> Floats:
     """Each term's standard deviation about a smooth curve, round-off included."""
     reach = _inward_reach(evaluator, at.x, scale, rng)
-    scatter = scatter_along_lines(lambda points: _afresh(evaluator, points), at.x, reach, _SPANS, rng)
-    return _pooled(scatter.deviations)
+    estimate = noise_along_lines(lambda points: _afresh(evaluator, points), at.x, reach, _SPANS, rng)
+    return _pooled(estimate.deviations)
 
 
-def scatter_beyond_round_off(
+def deviations_beyond_round_off(
     evaluator: Evaluator, at: Point, scale: Floats, rng: np.random.Generator
 ) -> Floats:
     """Zeros, for two calls, if the usual differences are sound."""
     if bend_of_a_difference(evaluator, at, scale, rng).share <= SOUND_BEND:
         return np.zeros(at.terms.size)
-    return measure_scatter(evaluator, at, scale, rng)
+    return measure_deviations(evaluator, at, scale, rng)
 
 
 def averaged(evaluator: Evaluator, at: Point) -> tuple[Point, Floats]:
@@ -77,6 +77,6 @@ def _afresh(evaluator: Evaluator, points: Floats) -> Floats:
         return vectors_of(evaluator, evaluator.box.clip(points))
 
 
-def _pooled(scatter: Floats) -> Floats:
+def _pooled(deviations: Floats) -> Floats:
     """Among many estimates from so few values, some are far too low."""
-    return np.maximum(scatter, np.minimum(4 * scatter, np.median(scatter)))
+    return np.maximum(deviations, np.minimum(4 * deviations, np.median(deviations)))

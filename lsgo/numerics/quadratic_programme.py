@@ -37,10 +37,12 @@ class Model:
 
     def rebase(self, diagonal: Floats) -> None:
         """Start again from this diagonal, and the last few steps."""
-        self.root, n = np.sqrt(diagonal), diagonal.size
+        self.root = np.sqrt(diagonal)
+        n = diagonal.size
         self._hessian = np.eye(n if self.is_dense else 0)
         self._inverse_root = self._hessian.copy()
-        self._vectors, self._signs = np.empty((0, n)), np.empty(0)
+        self._vectors = np.empty((0, n))
+        self._signs = np.empty(0)
         for pair in self._pairs:
             self._absorb(*pair)
 
@@ -63,19 +65,20 @@ class Model:
             self.rebase(self.root**2)
 
     def _absorb(self, step: Floats, change: Floats) -> None:
-        s, y = step * self.root, change / self.root
+        s = step * self.root
+        y = change / self.root
         bent = self._hessian @ s if self.is_dense else s + (self._signs * (self._vectors @ s)) @ self._vectors
-        believed, seen = s @ bent, s @ y
+        believed = s @ bent
+        seen = s @ y
         if not (0 < believed < np.inf and np.isfinite(y @ y)):
             return
         if seen < 0.2 * believed:  # Powell's damping keeps the model convex
             y = bent + 0.8 * believed / (believed - seen) * (y - bent)
-        gained, lost = y / np.sqrt(s @ y), bent / np.sqrt(believed)
+        gained = y / np.sqrt(s @ y)
+        lost = bent / np.sqrt(believed)
         if not self.is_dense:
-            self._vectors, self._signs = (
-                np.vstack([self._vectors, gained, lost]),
-                np.append(self._signs, [1, -1]),
-            )
+            self._vectors = np.vstack([self._vectors, gained, lost])
+            self._signs = np.append(self._signs, [1, -1])
             return
         self._set_dense(self._hessian + np.outer(gained, gained) - np.outer(lost, lost))
 
@@ -87,9 +90,12 @@ class Model:
         `more` is the curvature of further variables, which come last.
         """
         root = self.root if more is None else np.append(self.root, np.sqrt(more))
-        n, m, extra = root.size, region.low.size, root.size - self.root.size
+        n = root.size
+        m = region.low.size
+        extra = root.size - self.root.size
         starts, columns, entries = compressed(region.rows)
-        owners, entries = np.repeat(np.arange(m), np.diff(starts)), entries / root[columns]
+        owners = np.repeat(np.arange(m), np.diff(starts))
+        entries = entries / root[columns]
         lengths = np.sqrt(np.bincount(owners, entries**2, m))
         is_empty = lengths == 0
         if (is_empty & (np.maximum(region.low, -region.high) > region.give)).any():

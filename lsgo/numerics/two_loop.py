@@ -18,7 +18,8 @@ def newest_first(
     steps: Floats, changes: Floats, stored: int, free: Floats, scratch: Floats, vector: Floats
 ) -> int:
     """The first loop, in place. Returns the row of the newest pair that is of use, or −1."""
-    (capacity, size), newest = steps.shape, -1
+    (capacity, size) = steps.shape
+    newest = -1
     for pair in range(stored - 1, max(0, stored - capacity) - 1, -1):
         k = pair % capacity
         product = scratch[0, k] = sum_of_products((steps[k], free, changes[k]))

@@ -91,10 +91,12 @@ def share_indices(context: Floats, indices: Ints, block: Floats) -> tuple[Ints, 
     position = np.empty(context.size, np.int64)
     for variable in indices.flat:
         position[variable] = -1
-    union, size = np.empty(indices.size, np.int64), 0
+    union = np.empty(indices.size, np.int64)
+    size = 0
     for variable in indices.flat:
         if position[variable] < 0:
-            position[variable], union[size] = size, variable
+            position[variable] = size
+            union[size] = variable
             size += 1
     dense = np.empty((block.shape[0], size))
     for row in range(block.shape[0]):
@@ -107,7 +109,8 @@ def share_indices(context: Floats, indices: Ints, block: Floats) -> tuple[Ints, 
 
 def checked(context: Floats, indices: Ints, block: Floats, box: Box) -> tuple[Floats, Ints, Floats]:
     """Candidates from code that is not ours, as the kernels need them."""
-    context, block = np.ascontiguousarray(context, np.float64), np.ascontiguousarray(block, np.float64)
+    context = np.ascontiguousarray(context, np.float64)
+    block = np.ascontiguousarray(block, np.float64)
     indices = np.ascontiguousarray(indices, np.int64)
     if (
         context.shape != box.lower.shape

@@ -68,7 +68,9 @@ def _worst(
     block: Floats,
 ) -> Floats:
     """A candidate that moves few variables costs only their columns."""
-    common, sums, worst = np.zeros(low.size), np.empty(low.size), np.zeros(block.shape[0])
+    common = np.zeros(low.size)
+    sums = np.empty(low.size)
+    worst = np.zeros(block.shape[0])
     is_whole = block.shape[1] == context.size and indices.shape[0] == 1
     for variable in range(0 if is_whole else context.size):
         for k in range(starts[variable], starts[variable + 1]):

@@ -209,7 +209,8 @@ def rank(rule: Rule, piece: Piece, context: Floats, indices: Ints, block: Floats
     count = len(piece.values)
     if not piece.sizes:
         return np.full(count, np.inf), np.full(count, np.inf)
-    values, violations = rule.value(piece.values, piece.sizes), np.zeros(count)
+    values = rule.value(piece.values, piece.sizes)
+    violations = np.zeros(count)
     if rule.violation:
         rows = take_rows(indices, block, slice(piece.start, piece.start + count))
         violations = rule.violation(piece.values, piece.sizes, context, *rows)

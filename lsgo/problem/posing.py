@@ -26,7 +26,8 @@ def as_variables(
         _as_mask(name, columns.get(name) if given is None else given, names, len(pairs))
         for name, given in (("integrality", integrality), ("log", log))
     )
-    box, x0 = Box(pairs[:, 0].copy(), pairs[:, 1].copy()), columns.get("x0") if x0 is None else x0
+    box = Box(pairs[:, 0].copy(), pairs[:, 1].copy())
+    x0 = columns.get("x0") if x0 is None else x0
     _check_bounds(box, names, integer, is_log, has_start=x0 is not None)
     start = None if x0 is None else _as_start(x0, box, names, integer, is_log)
     return Variables(box, start, names, is_log, integer, needs_box)

@@ -16,7 +16,9 @@ _MARGIN = 0.999  # of the tolerance, so that a linear row passes in whatever ord
 
 
 def ranking_rule(constraints: Constraints, variables: Variables, objective: Rule = SUM) -> Rule:
-    linear, tolerance, limits = constraints.linear, constraints.tolerance, functools.cache(constraints.limits)
+    linear = constraints.linear
+    tolerance = constraints.tolerance
+    limits = functools.cache(constraints.limits)
 
     def violation(vectors: Floats, sizes: Sizes, context: Floats, indices: Ints, block: Floats) -> Floats:
         if variables.is_changed and linear.count:
@@ -47,7 +49,8 @@ def _describe(constraints: Constraints, result: OptimizeResult, vector: Floats, 
     worst = [part.max(initial=0) for part in result.constr]
     result.maxcv = result.constr_violation = float(np.max(worst))
     if result.maxcv > constraints.tolerance and np.isfinite(result.fun):
-        part, label = result.constr[np.argmax(worst)], constraints.given[np.argmax(worst)].label
+        part = result.constr[np.argmax(worst)]
+        label = constraints.given[np.argmax(worst)].label
         result.success = False
         result.status = result.status or 1
         result.message += (

@@ -16,12 +16,15 @@ from lsgo.problem import Box
 from lsgo.problem.decomposition import Decomposition
 
 # In units of max(1, |x0|):
-_CORE, _TAIL = 100.0, 100.0  # the inner lengths of the unchanged stretch and of the growing one, on each side
+# The inner lengths of the unchanged stretch and of the growing one, on each side.
+_CORE = 100.0
+_TAIL = 100.0
 _GROWTH = 27.0  # the tail ends at about 10^12
 _INTEGER_REACH = 1e6  # whole numbers must keep a step of 1, so they get no tail
 _LOG_REACH = 30 * math.log(10)
 _AT_LIMIT = 1e-4  # of an inner range
-_TINY, _HUGE = sys.float_info.min, sys.float_info.max
+_TINY = sys.float_info.min
+_HUGE = sys.float_info.max
 
 _LOWER, _UPPER, _INNER_LOWER, _INNER_UPPER, _ANCHOR, _CORE_LOWER, _CORE_UPPER, _RATE, _IS_WHOLE = range(9)
 
@@ -46,8 +49,13 @@ class Variables:
         needs_box: bool = True,
     ) -> None:
         """Unless the solvers need a finite box, a plain variable keeps its infinite bounds."""
-        (self.lower, self.upper), self.x0, self.names = bounds, x0, names
-        self.log, self.integer, self.box, self.start = log, integer, bounds, x0
+        (self.lower, self.upper) = bounds
+        self.x0 = x0
+        self.names = names
+        self.log = log
+        self.integer = integer
+        self.box = bounds
+        self.start = x0
         is_open = np.isinf(self.lower) | np.isinf(self.upper)
         is_open &= needs_box | log | integer
         self.is_plain = ~log & (integer | ~is_open)
@@ -134,7 +142,8 @@ class Variables:
 
 def _table(bounds: Box, x0: Floats | None, log: Flags, integer: Flags, needs_box: bool) -> Floats:
     lower, upper = bounds
-    lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
+    lower = np.where(integer, np.ceil(lower), lower)
+    upper = np.where(integer, np.floor(upper), upper)
     lower = np.where(log & np.isinf(lower), np.where(integer, 1, _TINY), lower)
     # Each whole number owns a stretch of 1, those at the ends too.
     widen = integer & (lower < upper)
@@ -152,7 +161,8 @@ def _table(bounds: Box, x0: Floats | None, log: Flags, integer: Flags, needs_box
     log_high = np.where(np.isinf(high), _LOG_REACH, np.log(high) - np.log(start))
     low = np.where(log, log_low, np.where(np.isinf(low), start - reach, low))
     high = np.where(log, log_high, np.where(np.isinf(high), start + reach, high))
-    anchor, rate = np.where(log, start, 0.0), _GROWTH / (_TAIL * unit)
+    anchor = np.where(log, start, 0.0)
+    rate = _GROWTH / (_TAIL * unit)
     ends = np.clip([lower, upper], -_HUGE, _HUGE)
     return np.column_stack([*ends, low, high, anchor, core_low, core_high, rate, integer])
 

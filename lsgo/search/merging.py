@@ -10,7 +10,7 @@ from lsgo.evaluation.evaluator import Ending
 from lsgo.evaluation.vectors import Point, change, vectors_of
 from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.numerics.noise import DEVIATIONS, Noise
-from lsgo.numerics.output_noise import measure_scatter, tolerance
+from lsgo.numerics.output_noise import measure_deviations, tolerance
 from lsgo.numerics.steps import relay
 from lsgo.problem.blocks import rows_that_fit
 from lsgo.search.loop import turns
@@ -101,17 +101,17 @@ class Merger:
     """Gives the parts their calls, block by block.
 
     Attributes:
-        scatter: each term's noise, measured again now and then.
+        deviations: each term's noise, measured again now and then.
         calls, failures: how many calls the parts have shared, and how many of these failed as a whole.
     """
 
     _checked: Point
 
-    def __init__(self, task: Task, scatter: Floats) -> None:
+    def __init__(self, task: Task, deviations: Floats) -> None:
         self._task = task
         self._evaluator = task.evaluator
         self._requests: list[_Requests] = []
-        self.scatter = scatter
+        self.deviations = deviations
         self.calls = self.failures = self._checked_at = self._measured_at = 0
 
     @property
@@ -185,23 +185,23 @@ class Merger:
         evaluator = self._evaluator
         point = self._checked = Point(expected.x, terms)
         self._checked_at = self.calls
-        allowed = 2 * tolerance(terms, self.scatter) + 1e-9 * np.abs(expected.terms)
+        allowed = 2 * tolerance(terms, self.deviations) + 1e-9 * np.abs(expected.terms)
         wrong = np.abs(change(terms, expected.terms)) > allowed
         if np.isfinite(terms).all():
-            if self.scatter.any():  # a lucky value must not stand for ever
+            if self.deviations.any():  # a lucky value must not stand for ever
                 for part in self._parts:
                     part.move_to(Point(part.point.x, terms[part.terms]))
             if self.calls > 1.5 * self._measured_at + 300 and evaluator.remaining > 200:
                 self._measured_at = self.calls
-                self.scatter = measure_scatter(evaluator, point, evaluator.box.width, self._task.rng)
+                self.deviations = measure_deviations(evaluator, point, evaluator.box.width, self._task.rng)
                 for part in self._parts:
                     self._tell_noise(part)
         return Check(point, wrong)
 
     def _tell_noise(self, part: TermSubproblem) -> None:
         """Lone variables are each judged by their own terms, and so are told the noise of one."""
-        scatter = self.scatter[part.terms]
-        level = DEVIATIONS * float(np.median(scatter) if part.separable else np.linalg.norm(scatter))
+        deviations = self.deviations[part.terms]
+        level = DEVIATIONS * float(np.median(deviations) if part.separable else np.linalg.norm(deviations))
         is_noticeable = level > 100 * Noise().tolerance(part.value)
         part.noise = Noise(absolute=level) if is_noticeable else Noise()
 

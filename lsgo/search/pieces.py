@@ -28,7 +28,8 @@ def cut_group(group: Ints, links: Ints, size: int = 60) -> list[Ints]:
         return [group]
 
     # The star of a variable that two dense groups share holds both, so smaller stars go first.
-    parts, covered = [], np.zeros(n, bool)
+    parts = []
+    covered = np.zeros(n, bool)
     for star in sorted(stars.values(), key=len):
         if 3 * star.size > size and not covered[star].all():
             parts.append(np.sort(star).astype(np.int64))

@@ -234,7 +234,8 @@ class _LinkIndex:
         self._starts = np.searchsorted(self._links[:, 0], np.arange(n + 1))
 
     def __call__(self, variables: Ints) -> Ints:
-        starts, counts = self._starts[variables], self._starts[variables + 1] - self._starts[variables]
+        starts = self._starts[variables]
+        counts = self._starts[variables + 1] - self._starts[variables]
         rows = np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
         links = self._links[rows]
         return np.searchsorted(variables, links[np.isin(links[:, 1], variables)])

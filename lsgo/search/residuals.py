@@ -139,7 +139,7 @@ class Residuals(Structure):
     def noise_level(self) -> float:
         fit = self.fit
         return DEVIATIONS * float(
-            np.linalg.norm(fit.scatter * (np.abs(self.evaluator.best_vector) + fit.scatter))
+            np.linalg.norm(fit.deviations * (np.abs(self.evaluator.best_vector) + fit.deviations))
         )
 
     @property
@@ -173,7 +173,7 @@ class Residuals(Structure):
         point = fit.settled[0]
         cost = fit.cost(point)
         self.evaluator.withdraw_recommendation()
-        if cost <= fit.value * (1 + EPS) + fit.scatter.any() * 10 * self.noise_level:
+        if cost <= fit.value * (1 + EPS) + fit.deviations.any() * 10 * self.noise_level:
             self.evaluator.recommend(point.x, cost, point.terms)
         is_exact = bool(levenberg_marquardt.is_exact(fit, point).all())
         self._is_solved = is_exact and outcomes[0].report.is_finished

@@ -48,7 +48,8 @@ def _stacked_turn(team: Sequence[Arm]) -> list[Outcome]:
             indices = _stacked([np.broadcast_to(team[k].part.variables, blocks[k].shape) for k in asking])
         values = evaluator(context, indices, _stacked(list(blocks.values())))
         for k, block in blocks.items():
-            own, values = values[: len(block)], values[len(block) :]
+            own = values[: len(block)]
+            values = values[len(block) :]
             team[k].part.note(block, own)
             costs[k] += len(block)
             requests[k] = team[k].work.send(own)
@@ -65,9 +66,11 @@ def _stacked_turn(team: Sequence[Arm]) -> list[Outcome]:
 def _stacked(blocks: Sequence[Floats | Ints]) -> Any:
     """A narrow block repeats its last column, which sets the same variable to the same value again."""
     width = max(block.shape[1] for block in blocks)
-    stack, start = np.empty((sum(map(len, blocks)), width), blocks[0].dtype), 0
+    stack = np.empty((sum(map(len, blocks)), width), blocks[0].dtype)
+    start = 0
     for block in blocks:
-        rows, start = stack[start : start + len(block)], start + len(block)
+        rows = stack[start : start + len(block)]
+        start = start + len(block)
         rows[:, : block.shape[1]] = block
         if block.shape[1] < width:
             rows[:, block.shape[1] :] = block[:, -1:]

@@ -45,11 +45,11 @@ class Terms(Structure):
         self._cost = cost
         self._adopt(pattern)
         self._start = start.point
-        self._merger = Merger(task, start.scatter)
+        self._merger = Merger(task, start.deviations)
         self._check: Check | None = None
         self._unexplained = 0
         self._next_search = 0
-        if start.scatter.any() and _offers_much(pattern):
+        if start.deviations.any() and _offers_much(pattern):
             self.is_random = bool(averaged(self.evaluator, start.point)[1].any())
 
     def _adopt(self, pattern: Pattern) -> None:
@@ -85,7 +85,7 @@ class Terms(Structure):
 
     @property
     def noise_level(self) -> float:
-        return DEVIATIONS * float(np.linalg.norm(self._merger.scatter)) if self.is_random else 0.0
+        return DEVIATIONS * float(np.linalg.norm(self._merger.deviations)) if self.is_random else 0.0
 
     def candidates(self) -> list[Floats]:
         return [self._merger.assembled().x]
@@ -106,7 +106,7 @@ class Terms(Structure):
         rng = self.task.rng
         point = check.point if np.isfinite(check.point.terms).all() else best_point(evaluator)
         probe = probe_near(
-            evaluator, point, evaluator.box.width / 2, self._merger.scatter * self.is_random, rng
+            evaluator, point, evaluator.box.width / 2, self._merger.deviations * self.is_random, rng
         )
         reads = self._pattern.reads + search(evaluator, probe, check.wrong, rng)
         if reads.nnz > self._pattern.reads.nnz:

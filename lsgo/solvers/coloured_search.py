@@ -51,8 +51,10 @@ def _sweeps(part: TermSubproblem) -> Work:
 
 def _search_lines(part: TermSubproblem, variables: Ints, search: _Search) -> Steps[None]:
     """Each line is judged by the terms that read its variable, and keeps its own best position."""
-    reads, box = part.reads[:, variables], part.box.take(variables)
-    own_terms, owners = reads.indices, entry_columns(reads)
+    reads = part.reads[:, variables]
+    box = part.box.take(variables)
+    own_terms = reads.indices
+    owners = entry_columns(reads)
 
     def sums(terms: Floats) -> Floats:
         added = np.add.reduceat(terms[..., own_terms], reads.indptr[:-1], axis=-1)
@@ -62,7 +64,8 @@ def _search_lines(part: TermSubproblem, variables: Ints, search: _Search) -> Ste
         points = np.tile(part.point.x, (positions.shape[1], 1))
         points[:, variables[which]] = np.clip(positions.T, box.lower[which], box.upper[which])
         terms = yield AskTerms(points)
-        found, (x, best_terms) = sums(terms), map(np.copy, part.point)
+        found = sums(terms)
+        (x, best_terms) = map(np.copy, part.point)
         rows = found.argmin(axis=0)
         better = found.min(axis=0) < sums(best_terms)
         x[variables[better]] = points[rows[better], variables[better]]
@@ -72,7 +75,8 @@ def _search_lines(part: TermSubproblem, variables: Ints, search: _Search) -> Ste
         return np.ascontiguousarray(found[:, which].T)
 
     resolution = EPS**2 * box.width + (0 if part.integer is None else part.integer[variables])
-    lines, nothing = Lines(values, *box, resolution), np.zeros(variables.size)
+    lines = Lines(values, *box, resolution)
+    nothing = np.zeros(variables.size)
     here = Optima(part.point.x[variables], sums(part.point.terms), nothing, nothing > 0)
     found = yield from relay(search(lines, here), values)
     yield from values(lines.every, found.position[:, None])

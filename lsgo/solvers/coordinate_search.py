@@ -31,7 +31,9 @@ class Swept(NamedTuple):
 
 def sweep(part: Subproblem, columns: Ints, search: _Search) -> Steps[Swept]:
     """Search these lines, and take their improvements together."""
-    base, value, box = part.best, part.value, part.box.take(columns)
+    base = part.best
+    value = part.value
+    box = part.box.take(columns)
 
     def values(which: Ints, positions: Floats) -> Steps[Floats]:
         moved = np.repeat(columns[which], positions.shape[1])[:, None]
@@ -69,7 +71,8 @@ def _basin_search(
     part: Subproblem, samples: int, nearby: bool, lines: Lines, here: Floats, value: float
 ) -> Steps[Optima]:
     """Around the best point, or over whole ranges. With no `samples` it is the short search."""
-    rng, rounds = part.rng, 3 if part.separable else 1
+    rng = part.rng
+    rounds = 3 if part.separable else 1
     if nearby:
         return search_ripples(lines, here, value, part.noise, rng, samples, rounds)
     if samples:

@@ -25,7 +25,8 @@ class Differences:
     """
 
     def __init__(self, part: Subproblem) -> None:
-        self.part, self.width = part, part.box.width
+        self.part = part
+        self.width = part.box.width
         self.curvature = np.zeros(part.size)
         self.ends = self.rises = np.zeros(part.size)
         # |curvature|, or where none shows, a stand-in that sets the step.
@@ -56,7 +57,9 @@ class Differences:
 
         Forward differences are corrected by the last known curvature.
         """
-        part, box, size = self.part, self.part.box, self.part.size
+        part = self.part
+        box = self.part.box
+        size = self.part.size
         steps = self._steps(x, expected, long)
         if part.integer is not None:
             steps = np.where(part.integer, np.maximum(np.rint(steps), 1.0), steps)

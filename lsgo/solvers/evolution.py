@@ -45,9 +45,11 @@ def strategy_parameters(
 ) -> tuple[Floats, Rates]:
     """A weight for each rank, and the learning rates of a full covariance or of a diagonal one."""
     weights = math.log((population + 1) / 2) - np.log(np.arange(1, population + 1))
-    good, bad = weights[weights > 0], weights[weights < 0]
+    good = weights[weights > 0]
+    bad = weights[weights < 0]
     parents = good.sum() ** 2 / (good @ good)
-    entries_per_variable, pairs = (size + 1) / 2 if full else 1, parents / (1 + mirrored)
+    entries_per_variable = (size + 1) / 2 if full else 1
+    pairs = parents / (1 + mirrored)
     rank_one = 1 / (2 * (entries_per_variable + 1) * (size + 1) ** 0.75 + parents / 2)
     pace = 1 if mirrored and not full else 1.5
     rank_mu = min((pairs + 1 / pairs - 2 + population / (2 * population + 10)) * rank_one * pace, 0.5)
@@ -55,7 +57,8 @@ def strategy_parameters(
     weights = np.where(weights > 0, weights / good.sum(), -negative_sum * weights / bad.sum())
     step_path = (parents + 2) / (size + parents + 5)
     damping = _DAMPING + step_path + 2 * max(0, math.sqrt((parents - 1) / (size + 1)) - 1)
-    shape_path, parents = math.sqrt(parents * rank_one) / 2, parents * (_MIRRORED_PATH if mirrored else 1)
+    shape_path = math.sqrt(parents * rank_one) / 2
+    parents = parents * (_MIRRORED_PATH if mirrored else 1)
     return weights, Rates(parents, step_path, damping, shape_path, rank_one, rank_mu)
 
 
@@ -68,14 +71,22 @@ class Evolution:
     """
 
     def __init__(self, part: Subproblem, start: Floats, sigma: float, population: int) -> None:
-        size, pairs = part.size, max(2, population // 2)
-        self.part, self.sigma, self.boost, self.population = part, sigma, 1.0, 2 * pairs
+        size = part.size
+        pairs = max(2, population // 2)
+        self.part = part
+        self.sigma = sigma
+        self.boost = 1.0
+        self.population = 2 * pairs
         self.full = size <= _LARGEST_FULL and part.budget >= size**2 / 2
         self._choose_sampling(mirrored=True)
-        self._factor, self._stream = np.eye(size if self.full else 0), new_stream(part.rng)
+        self._factor = np.eye(size if self.full else 0)
+        self._stream = new_stream(part.rng)
         self._state = np.zeros((9, size))
         self._state[[MEAN, SCALES, LOWER, UPPER]] = _unfolded(start, *part.box), part.box.width, *part.box
-        self._pace, self._age, self._generation, self._faint_for = _DIAGONAL_PACE, 0, 0, 0
+        self._pace = _DIAGONAL_PACE
+        self._age = 0
+        self._generation = 0
+        self._faint_for = 0
 
     def _choose_sampling(self, mirrored: bool) -> None:
         both = [
@@ -109,11 +120,16 @@ class Evolution:
         if self._uses > 1 and self._generation > max(350, 3 * self.part.size) and self.full:
             self._choose_sampling(mirrored=False)
         self._generation += count
-        size, pairs, state, factor = self.part.size, self.population // self._uses, self._state, self._factor
+        size = self.part.size
+        pairs = self.population // self._uses
+        state = self._state
+        factor = self._factor
         # The last row holds the evolution path, so that one product makes both updates.
-        normals, pulls = np.zeros((pairs + 1, size)), np.empty(pairs + 1)
+        normals = np.zeros((pairs + 1, size))
+        pulls = np.empty(pairs + 1)
         drawn = normals.reshape(-1)[: pairs * size + pairs * size % 2]
-        history, points = np.empty((count, self.population)), np.empty((self.population, size))
+        history = np.empty((count, self.population))
+        points = np.empty((self.population, size))
         self._slow_the_diagonal(count)
         # Whole numbers keep a deviation at which a few of them still change in each sample.
         least = min(_LEAST_DEVIATION, 0.1 + 10 / size) / self._lengths()
@@ -149,15 +165,18 @@ class Evolution:
         return box.lower + inset, box.upper - inset
 
     def _keep_clear_of_noise(self, ranked: Floats) -> None:
-        noise, quarter = self.part.noise, ranked.size // 4
-        low, high = float(ranked[quarter]), float(ranked[-quarter - 1])
+        noise = self.part.noise
+        quarter = ranked.size // 4
+        low = float(ranked[quarter])
+        high = float(ranked[-quarter - 1])
         # A tolerance is ten deviations of the noise.
         is_faint = high - low <= (0.0 if noise.is_round_off else 0.25 * noise.tolerance(low))
         self.boost = max(1.0, min(self.boost * (1.15 if is_faint else 1 / 1.1), _WIDEST_BOOSTED / self.sigma))
         # The mean's steps may shrink no faster than 1/t, or it would freeze short of the minimum.
         self._faint_for = self._faint_for + 1 if is_faint or self.boost > 1 else 0
         if (excess := self.boost / (1 + self._faint_for / (_SETTLING * self.part.size))) > 1:
-            self.sigma, self.boost = self.sigma * excess, self.boost / excess
+            self.sigma = self.sigma * excess
+            self.boost = self.boost / excess
 
     def _slow_the_diagonal(self, generations: int) -> None:
         """Once variables are strongly correlated, a quick change of their scales would undo the matrix."""
@@ -165,7 +184,8 @@ class Evolution:
         if self.full and self._age > self.part.size:
             inverse = _inverse(self._factor)
             inflation = np.mean(np.sum(inverse**2, axis=1) * np.sum(self._factor**2, axis=0))
-            self._pace, self._age = _DIAGONAL_PACE / max(1.0, inflation - 1) if inflation < np.inf else 0.0, 0
+            self._pace = _DIAGONAL_PACE / max(1.0, inflation - 1) if inflation < np.inf else 0.0
+            self._age = 0
 
 
 def _inverse(matrix: Floats) -> Floats:
@@ -176,7 +196,9 @@ def _inverse(matrix: Floats) -> Floats:
 
 
 def _unfolded(point: Floats, lower: Floats, upper: Floats) -> Floats:
-    margin, above, below = _MARGIN * (upper - lower), point - lower, upper - point
+    margin = _MARGIN * (upper - lower)
+    above = point - lower
+    below = upper - point
     point = np.where(above < margin, lower - margin + 2 * np.sqrt(above) * np.sqrt(margin), point)
     return np.where(below < margin, upper + margin - 2 * np.sqrt(below) * np.sqrt(margin), point)
 
@@ -199,14 +221,15 @@ def _folded(value: float, lower: float, upper: float) -> float:
 @hot_kernel
 def _place(state: Floats, sigma: float, steps: Floats, uses: int, points: Floats) -> None:
     """With two `uses` of each step, the second is its mirror image."""
-    mean, scales, lower, upper = state[MEAN], state[SCALES], state[LOWER], state[UPPER]
+    mean = state[MEAN]
+    scales = state[SCALES]
+    lower = state[LOWER]
+    upper = state[UPPER]
     for row in range(points.shape[0]):
-        step, point, signed, near_bound = (
-            steps[row // uses],
-            points[row],
-            sigma * (1 - 2 * (row % uses)),
-            False,
-        )
+        step = steps[row // uses]
+        point = points[row]
+        signed = sigma * (1 - 2 * (row % uses))
+        near_bound = False
         for i in range(mean.size):
             value = point[i] = mean[i] + signed * scales[i] * step[i]
             margin = _MARGIN * (upper[i] - lower[i])
@@ -241,12 +264,18 @@ def _adapt(
     """
     parents, step_rate, damping, shape_rate, rank_one, rank_mu = rates[0]
     _, _, _, diagonal_rate, diagonal_one, diagonal_mu = rates[1]
-    mean, scales, shift, move = state[MEAN], state[SCALES], state[SHIFT], state[MOVE]
-    size, shrink, uses = mean.size, 1 - rank_one / 2, order.size // (pulls.size - 1)
+    mean = state[MEAN]
+    scales = state[SCALES]
+    shift = state[SHIFT]
+    move = state[MOVE]
+    size = mean.size
+    shrink = 1 - rank_one / 2
+    uses = order.size // (pulls.size - 1)
     for i in range(size):
         shift[i] = move[i] = 0.0
     for rank in range(order.size // 2):
-        row, signed = order[rank] // uses, weights[0, rank] * (1 - 2 * (order[rank] % uses))
+        row = order[rank] // uses
+        signed = weights[0, rank] * (1 - 2 * (order[rank] % uses))
         for i in range(size):
             shift[i] += signed * normals[row, i]
             move[i] += signed * steps[row, i]

@@ -28,8 +28,11 @@ def greedy_sansde(
     mean_cr: float = 0.5,
 ) -> tuple[Floats, float]:
     """As `sansde`. Each trial depends on the last one's value, so they are evaluated one at a time."""
-    values, trial = evaluate(members), members[:1].copy()
-    draws, adapted, stream = np.empty((3, len(members))), new_adaptation(mean_cr), new_stream(rng)
+    values = evaluate(members)
+    trial = members[:1].copy()
+    draws = np.empty((3, len(members)))
+    adapted = new_adaptation(mean_cr)
+    stream = new_stream(rng)
     for generation in range(generations):
         for i in range(len(members)):
             _propose_one(i, members, values, *box, generation, adapted, stream, draws, trial[0])

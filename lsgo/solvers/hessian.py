@@ -37,7 +37,8 @@ def _pair_values(
 ) -> Steps[Floats]:
     values = np.empty(first.size)
     if along_coordinates:  # two changed variables make a cheaper row than a whole point
-        steps, columns = np.append(moves.diagonal(), 0.0), np.column_stack([first, second])
+        steps = np.append(moves.diagonal(), 0.0)
+        columns = np.column_stack([first, second])
         offsets = np.where((first == second)[:, None], 2.0, 1.0) * steps[columns]
         offsets[:, 1] = np.where(second == part.size, offsets[:, 0], offsets[:, 1])
         columns = np.where(columns == part.size, np.minimum(columns[:, :1], part.size - 1), columns)
@@ -55,7 +56,8 @@ def _add_pairs(
     point: Floats, moves: Floats, first: Ints, second: Ints, lower: Floats, upper: Floats, out: Floats
 ) -> None:
     for row in range(first.size):
-        one, other = moves[first[row]], moves[second[row]]
+        one = moves[first[row]]
+        other = moves[second[row]]
         for i in range(point.size):
             out[row, i] = min(max(point[i] + (one[i] + other[i]), lower[i]), upper[i])
 

@@ -80,7 +80,8 @@ def _advance(
         line = state[:, active[k]]
         for j in (1, 0, 2):
             if values[k, j] < line[BEST_VALUE]:
-                line[BEST], line[BEST_VALUE] = triples[k, j], values[k, j]
+                line[BEST] = triples[k, j]
+                line[BEST_VALUE] = values[k, j]
         tolerance = relative * abs(line[BEST_VALUE]) + absolute
         if not _settles(line, triples[k], values[k], tolerance, margin * tolerance):
             active[unfinished] = active[k]
@@ -91,12 +92,18 @@ def _advance(
 @inner_kernel
 def _settles(line: Floats, triple: Floats, values: Floats, tolerance: float, wanted_rise: float) -> bool:
     """Either finish the line, or choose its next aim and step."""
-    left, centre, right, step = triple[0], triple[1], triple[2], line[STEP]
-    left_rise, right_rise = values[0] - values[1], values[2] - values[1]
+    left = triple[0]
+    centre = triple[1]
+    right = triple[2]
+    step = line[STEP]
+    left_rise = values[0] - values[1]
+    right_rise = values[2] - values[1]
     if not math.isfinite(left_rise + right_rise):
-        line[AIM], line[STEP] = line[BEST], step / 4
+        line[AIM] = line[BEST]
+        line[STEP] = step / 4
         return step < 1e-9 * (line[UPPER] - line[LOWER])
-    rise, slope = (left_rise + right_rise) / 2, (right_rise - left_rise) / 2
+    rise = (left_rise + right_rise) / 2
+    slope = (right_rise - left_rise) / 2
     if abs(slope) <= tolerance and abs(rise) <= tolerance:
         line[RESOLUTION] = 4 * step  # f may be coarser than the noise that was measured
         line[STEP] = _usable_step(line, 32 * step)
@@ -107,24 +114,28 @@ def _settles(line: Floats, triple: Floats, values: Floats, tolerance: float, wan
     vertex = centre - step * slope / (2 * rise) if convex else -math.copysign(np.inf, slope)
     on_bound = (left == line[LOWER] and vertex <= left) or (right == line[UPPER] and vertex >= right)
     if on_bound:
-        line[AIM], line[STEP] = (left if vertex <= left else right), step / 16
+        line[AIM] = left if vertex <= left else right
+        line[STEP] = step / 16
         return step < 1e-3 * (line[UPPER] - line[LOWER]) or abs(slope) < wanted_rise
     if not (convex and line[LOW] - step / 4 < vertex < line[HIGH] + step / 4):
         end = line[LOW] if slope > 0 else line[HIGH]
         reach = abs(end - centre) if end in (line[LOWER], line[UPPER]) else abs(end - centre) / 2
         move = min(reach, max(8 * step, abs(vertex - centre) if convex else 0.0))
-        line[AIM], line[STEP] = centre - math.copysign(move, slope), move / 2
+        line[AIM] = centre - math.copysign(move, slope)
+        line[STEP] = move / 2
         return False
 
     vertex = min(max(vertex, line[LOWER]), line[UPPER])
-    correction, line[AIM] = abs(vertex - line[AIM]), vertex
+    correction = abs(vertex - line[AIM])
+    line[AIM] = vertex
     ideal = _usable_step(line, step * math.sqrt(wanted_rise / rise))
     if not (ideal / 2 <= step <= 4 * ideal and correction <= step / 4):
         line[STEP] = max(ideal, min(2 * correction, max(step, correction) / 2))
         return False
     if min(values[0], values[1], values[2]) <= line[BEST_VALUE] + rise:
         room = min(vertex - line[LOWER], line[UPPER] - vertex, step) / step
-        line[BEST], line[INTERIOR] = vertex, rise * room * room > 2 * tolerance and room > 1e-3
+        line[BEST] = vertex
+        line[INTERIOR] = rise * room * room > 2 * tolerance and room > 1e-3
     return True
 
 

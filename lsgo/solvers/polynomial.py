@@ -27,13 +27,21 @@ def fit_polynomial(x: Floats, y: Floats, degree: int) -> tuple[Floats, float, fl
 
     Samples that are not finite are left out. With too few left, the coefficients are NaN.
     """
-    low, high, offset, count = np.inf, -np.inf, 0.0, 0
+    low = np.inf
+    high = -np.inf
+    offset = 0.0
+    count = 0
     for i in range(x.size):
         if math.isfinite(y[i]):
-            low, high, offset, count = min(low, x[i]), max(high, x[i]), y[i], count + 1
+            low = min(low, x[i])
+            high = max(high, x[i])
+            offset = y[i]
+            count = count + 1
     radius = (high - low) / 2
-    centre, terms = low + radius, degree + 1
-    columns, triangle = np.empty((terms + 1, x.size)), np.empty((terms, terms + 1))
+    centre = low + radius
+    terms = degree + 1
+    columns = np.empty((terms + 1, x.size))
+    triangle = np.empty((terms, terms + 1))
     for i in range(x.size):
         power = 1.0 if math.isfinite(y[i]) else 0.0
         columns[terms, i] = y[i] - offset if power else 0.0
@@ -76,11 +84,16 @@ def polynomial_minimum(coefficients: Floats, low: float, high: float) -> tuple[f
 
     Each derivative is monotone between the roots of the next, so bisection finds all of its roots.
     """
-    knots, count = np.empty(coefficients.size + 2), 0
+    knots = np.empty(coefficients.size + 2)
+    count = 0
     for order in range(coefficients.size - 2, 0, -1):
-        knots[count], start, found = high, low, 0
+        knots[count] = high
+        start = low
+        found = 0
         for k in range(count + 1):
-            left, right, start = start, knots[k], knots[k]
+            left = start
+            right = knots[k]
+            start = knots[k]
             negative = _derivative_at(coefficients, order, left) < 0
             if negative != (_derivative_at(coefficients, order, right) < 0):
                 for _ in range(52):
@@ -89,12 +102,16 @@ def polynomial_minimum(coefficients: Floats, low: float, high: float) -> tuple[f
                         left = middle
                     else:
                         right = middle
-                knots[found], found = left, found + 1
+                knots[found] = left
+                found = found + 1
         count = found
-    knots[count], knots[count + 1] = low, high
-    best, lowest = low, np.inf
+    knots[count] = low
+    knots[count + 1] = high
+    best = low
+    lowest = np.inf
     for k in range(count + 2):
         value = _derivative_at(coefficients, 0, knots[k])
         if value < lowest:
-            best, lowest = knots[k], value
+            best = knots[k]
+            lowest = value
     return best, lowest

@@ -94,7 +94,8 @@ def lines_along(part: Subproblem, point: Floats, directions: Floats) -> Lines:
     """Lines through `point`. Close to a bound they go on along it, so that none is too short to use."""
 
     def values(which: Ints, positions: Floats) -> Steps[Floats]:
-        lines, steps = np.repeat(which, positions.shape[1]), positions.ravel()
+        lines = np.repeat(which, positions.shape[1])
+        steps = positions.ravel()
         result = np.empty(steps.size)
         for rows in chunks(steps.size, min(256, rows_that_fit(part.size))):
             points = np.empty((steps[rows].size, part.size))

@@ -14,7 +14,10 @@ Coins = NDArray[np.uint32]
 
 # What is adapted. The two pairs of counters are indexed by the choice that a trial made.
 BEST_SHARE, NORMAL_SHARE, MEAN_CR, WEIGHTED_CR, WEIGHT = range(5)
-MUTATION_WINS, MUTATION_TRIES, LAW_WINS, LAW_TRIES = 5, 7, 9, 11
+MUTATION_WINS = 5
+MUTATION_TRIES = 7
+LAW_WINS = 9
+LAW_TRIES = 11
 # What each member drew.
 CR, USES_BEST, USES_NORMAL = range(3)
 
@@ -32,7 +35,9 @@ def sansde(
 ) -> tuple[Floats, float]:
     """Evolve `members`, at least four rows, in place. Returns their values and the adapted mean of CR."""
     values = evaluate(members)
-    trials, draws, adapted = aligned(members), np.empty((3, len(members))), new_adaptation(mean_cr)
+    trials = aligned(members)
+    draws = np.empty((3, len(members)))
+    adapted = new_adaptation(mean_cr)
     stream = new_stream(rng)
     lower, upper = map(aligned, box)
     coins = aligned(np.empty(members.shape[1], np.uint32))
@@ -57,7 +62,10 @@ def reflect(value: float, lower: float, upper: float) -> float:
 @inline_kernel
 def four_distinct(stream: Stream, count: int) -> tuple[int, int, int, int]:
     while True:
-        a, b, c, d = below(stream, count), below(stream, count), below(stream, count), below(stream, count)
+        a = below(stream, count)
+        b = below(stream, count)
+        c = below(stream, count)
+        d = below(stream, count)
         if (a != b) & (a != c) & (a != d) & (b != c) & (b != d) & (c != d):
             return a, b, c, d
 
@@ -103,14 +111,22 @@ def propose(
         leader = i if values[i] < values[leader] else leader
     best = members[leader]
     # Memory traffic limits the loops below, so they test against one range that lies inside all the others.
-    safe_lower, safe_upper = -np.inf, np.inf
+    safe_lower = -np.inf
+    safe_upper = np.inf
     for j in range(size):
-        safe_lower, safe_upper = max(safe_lower, lower[j]), min(safe_upper, upper[j])
+        safe_lower = max(safe_lower, lower[j])
+        safe_upper = min(safe_upper, upper[j])
     for i in range(count):
         scale = draw_choices(i, generation, adapted, stream, draws)
         r1, r2, r3, r4 = four_distinct(stream, count)
-        own, a, b, c, d, trial = members[i], members[r1], members[r2], members[r3], members[r4], trials[i]
-        key, odds = np.uint32(random_bits(stream)), np.uint32(draws[CR, i] * 2.0**32)
+        own = members[i]
+        a = members[r1]
+        b = members[r2]
+        c = members[r3]
+        d = members[r4]
+        trial = trials[i]
+        key = np.uint32(random_bits(stream))
+        odds = np.uint32(draws[CR, i] * 2.0**32)
         _toss_coins(key, odds, below(stream, size), coins)
         at_risk = False
         if draws[USES_BEST, i]:
@@ -121,7 +137,8 @@ def propose(
                 at_risk |= not ((safe_lower <= value) & (value <= safe_upper))
         else:
             for j in range(size):
-                kept, mutant = own[j], c[j] + scale * (a[j] - b[j])
+                kept = own[j]
+                mutant = c[j] + scale * (a[j] - b[j])
                 trial[j] = value = mutant if coins[j] <= odds else kept
                 at_risk |= not ((safe_lower <= value) & (value <= safe_upper))
         if at_risk:
@@ -160,7 +177,8 @@ def select(
 ) -> None:
     """Let each trial that is no worse replace its parent, and learn from which ones did."""
     for i in range(values.size):
-        mutation, law = int(draws[USES_BEST, i]), int(draws[USES_NORMAL, i])
+        mutation = int(draws[USES_BEST, i])
+        law = int(draws[USES_NORMAL, i])
         adapted[MUTATION_TRIES + mutation] += 1
         adapted[LAW_TRIES + law] += 1
         if trial_values[i] <= values[i]:
@@ -178,7 +196,8 @@ def select(
             (BEST_SHARE, MUTATION_WINS, MUTATION_TRIES),
             (NORMAL_SHARE, LAW_WINS, LAW_TRIES),
         ):
-            other, chosen = adapted[wins] / adapted[tries], adapted[wins + 1] / adapted[tries + 1]
+            other = adapted[wins] / adapted[tries]
+            chosen = adapted[wins + 1] / adapted[tries + 1]
             adapted[share] = chosen / (chosen + other)
             adapted[wins] = adapted[wins + 1] = 1.0
             adapted[tries] = adapted[tries + 1] = 2.0

@@ -30,13 +30,15 @@ class SparseHessian:
     """Kept with a unit diagonal, and shifted until it is positive definite."""
 
     def __init__(self, links: Ints) -> None:
-        self.links, self.shift = links, 0.0
+        self.links = links
+        self.shift = 0.0
         self._free: Flags | None = None
         self.period = 0
 
     def measure(self, x: Floats, value: float, differences: Differences) -> Steps[None]:
         """Complete the central differences that were just taken at `x`, with one value for each link."""
-        links, curvature = self.links, differences.curvature
+        links = self.links
+        curvature = differences.curvature
         mixed = yield from mixed_differences(x, value, differences, links)
         # A variable with next to no curvature of its own takes its scale from its links, or from the rest.
         strength = np.abs(curvature)
@@ -46,7 +48,8 @@ class SparseHessian:
             np.maximum.at(strength, own, np.fmin(mixed**2 / strength[other], np.abs(mixed)))
         self._scales = strength**-0.5
         self._diagonal = np.where(curvature, curvature / strength, 1.0)
-        self._mixed, self._free = mixed * self._scales[links].prod(axis=1), None
+        self._mixed = mixed * self._scales[links].prod(axis=1)
+        self._free = None
         self.period = round(1.5 * len(links) / x.size + 0.5)
 
     def solve(self, vector: Floats, free: Flags) -> Floats:

@@ -89,19 +89,24 @@ class TermSubproblem(Subproblem):
             (self.size, count),
         )
         touched = sparse.csc_array(self.reads @ moves)
-        call_of, owners = colour(touched), np.repeat(np.arange(count), np.diff(touched.indptr))
+        call_of = colour(touched)
+        owners = np.repeat(np.arange(count), np.diff(touched.indptr))
         found = np.empty(touched.nnz)
         for calls in chunks(int(call_of.max()) + 1, rows_that_fit(self.size + self.terms.size)):
             taken = (calls.start <= call_of) & (call_of < calls.stop)
             points = np.tile(base.x, (call_of[taken].max() + 1 - calls.start, 1))
             points[call_of[taken, None] - calls.start, columns[taken]] = block[taken]
-            terms, entries = (yield points), taken[owners]
+            terms = yield points
+            entries = taken[owners]
             found[entries] = terms[call_of[owners[entries]] - calls.start, touched.indices[entries]]
         values = totals(base.terms) + np.bincount(owners, found - base.terms[touched.indices], count)
         values[~np.isfinite(values)] = np.inf
         if values[best := values.argmin()] < self.value:
-            x, terms, own = base.x.copy(), base.terms.copy(), owners == best
-            x[columns[best]], terms[touched.indices[own]] = block[best], found[own]
+            x = base.x.copy()
+            terms = base.terms.copy()
+            own = owners == best
+            x[columns[best]] = block[best]
+            terms[touched.indices[own]] = found[own]
             if totals(terms) < self.value:
                 self.move_to(Point(x, terms))
         return values

@@ -48,17 +48,21 @@ def window_search(
 ) -> Steps[Optima]:
     """The second layer alone, around `centres`. `raw` holds the best point known on each line."""
     width = window * (lines.upper - lines.lower)
-    best, lowest = raw.position.copy(), np.full(width.size, np.inf)
+    best = raw.position.copy()
+    lowest = np.full(width.size, np.inf)
     sampled = Optima(raw.position.copy(), raw.value.copy(), *raw[2:])
-    raw_unseen, active = np.ones(width.size, bool), lines.every
+    raw_unseen = np.ones(width.size, bool)
+    active = lines.every
     for _ in range(_MOST_WINDOWS):
-        lower, upper = lines.lower[active], lines.upper[active]
+        lower = lines.lower[active]
+        upper = lines.upper[active]
         starts = np.maximum(np.minimum(centres - width[active] / 2, upper - width[active]), lower)
         grid = spread(starts, np.minimum(starts + width[active], upper), np.linspace(0.0, 1.0, samples))
         values = yield active, grid
         place, value, onward = _window_minima(grid, values, lower, upper)
         better = value < lowest[active]
-        best[active[better]], lowest[active[better]] = place[better], value[better]
+        best[active[better]] = place[better]
+        lowest[active[better]] = value[better]
         seen = _best_samples(grid, values)
         lower_yet = seen.value < sampled.value[active]
         sampled.position[active[lower_yet]] = seen.position[lower_yet]
@@ -70,7 +74,8 @@ def window_search(
             raw.value[active] < lowest[active] - noise.tolerance(raw.value[active])
         )
         centres = np.where(missed, raw.position[active], np.where(better, onward, np.nan))
-        active, centres = active[np.isfinite(centres)], centres[np.isfinite(centres)]
+        active = active[np.isfinite(centres)]
+        centres = centres[np.isfinite(centres)]
         if not active.size:
             break
     return (yield from polish.steps(lines, best, width / samples / 16, noise, sampled, rounds))
@@ -126,24 +131,36 @@ def _window_minima(
 ) -> tuple[Floats, Floats, Floats]:
     """For each line: the best local minimum, its fitted value, and where to look next (NaN if nowhere)."""
     count, samples = grid.shape
-    places, depths, onward = np.empty(count), np.empty(count), np.empty(count)
-    dip_places, dip_depths = np.empty(samples), np.empty(samples)
+    places = np.empty(count)
+    depths = np.empty(count)
+    onward = np.empty(count)
+    dip_places = np.empty(samples)
+    dip_depths = np.empty(samples)
     for line in range(count):
-        x, y, dips, best = grid[line], values[line], 0, 0
-        dip_places[0], dip_depths[0] = x[0], np.inf
+        x = grid[line]
+        y = values[line]
+        dips = 0
+        best = 0
+        dip_places[0] = x[0]
+        dip_depths[0] = np.inf
         for i in range(samples):
-            before, after = max(i - 1, 0), min(i + 1, samples - 1)
+            before = max(i - 1, 0)
+            after = min(i + 1, samples - 1)
             if math.isfinite(y[i]) and (i == 0 or y[i] < y[before]) and y[i] <= y[after]:
                 first = min(max(i - 3 if y[before] < y[after] else i - 2, 0), samples - 6)
                 six = slice(first, first + 6)
                 place, depth = _fitted_minimum(x[six], y[six], np.int64(5), x[before], x[after])
                 # Beside a jump or a steep wall a quintic swings far below the samples.
                 if not y[i] - (max(y[before], y[after]) - y[i]) / 2 <= depth <= y[i]:
-                    place, depth = x[i], y[i]
-                dip_places[dips], dip_depths[dips] = place, depth
+                    place = x[i]
+                    depth = y[i]
+                dip_places[dips] = place
+                dip_depths[dips] = depth
                 best = dips if depth < dip_depths[best] else best
                 dips += 1
-        places[line], depths[line], onward[line] = dip_places[best], dip_depths[best], np.nan
+        places[line] = dip_places[best]
+        depths[line] = dip_depths[best]
+        onward[line] = np.nan
         # A ripple cut off by the window's edge is no local minimum.
         first = int(dips > 1 and dip_places[0] == x[0] and x[0] > lower[line])
         last = dips - 1 - int(dips > 1 and dip_places[dips - 1] == x[-1] and x[-1] < upper[line])

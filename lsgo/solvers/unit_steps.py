@@ -55,9 +55,11 @@ def _chain(part: Subproblem, base: Floats, movers: Ints) -> Steps[None]:
 
 def _promising_pairs(part: Subproblem, columns: Ints, rises: Floats) -> Ints:
     """Pairs of single moves: of linked variables or neighbours in index, and of the cheapest."""
-    count, rng = _PAIRS_EACH * part.size, part.rng
+    count = _PAIRS_EACH * part.size
+    rng = part.rng
     moves = np.full((part.size, 2), -1)
-    moves[columns, 0], moves[columns[::-1], 1] = np.arange(columns.size), np.arange(columns.size)[::-1]
+    moves[columns, 0] = np.arange(columns.size)
+    moves[columns[::-1], 1] = np.arange(columns.size)[::-1]
     whole = np.unique(columns)
     links = np.column_stack([whole[:-1], whole[1:]]) if part.links is None else part.links
     linked = np.stack(
@@ -70,7 +72,8 @@ def _promising_pairs(part: Subproblem, columns: Ints, rises: Floats) -> Ints:
 
 def _take_together(base: Floats, columns: Ints, positions: Floats, rises: Floats) -> Steps[None]:
     """Try the best 2, 4, 8, ... of the moves that gain at once."""
-    point, points = base.copy(), []
+    point = base.copy()
+    points = []
     gaining = np.argsort(rises, kind="stable")[: np.count_nonzero(rises < 0)]
     for count, move in enumerate(gaining, 1):
         if (point[columns[move]] == base[columns[move]]).all():

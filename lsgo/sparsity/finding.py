@@ -8,7 +8,7 @@ import numpy as np
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.vectors import Point, change, vectors_of
 from lsgo.kernels.compiled import Floats
-from lsgo.numerics.output_noise import scatter_beyond_round_off, tolerance
+from lsgo.numerics.output_noise import deviations_beyond_round_off, tolerance
 from lsgo.problem.decomposition import Decomposition
 from lsgo.sparsity.finite import finite_point
 from lsgo.sparsity.pattern import Pattern, Sparse, pattern_of
@@ -22,7 +22,7 @@ class Start(NamedTuple):
     """A point where every term is finite, and each term's noise there."""
 
     point: Point
-    scatter: Floats
+    deviations: Floats
 
 
 def group_terms(evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
@@ -52,7 +52,7 @@ def find_start(evaluator: Evaluator, rng: np.random.Generator, rounds: int | Non
     )
     if not np.isfinite(evaluator.best_value):
         return Start(point, np.zeros(point.terms.size))
-    return Start(point, scatter_beyond_round_off(evaluator, point, box.width, rng))
+    return Start(point, deviations_beyond_round_off(evaluator, point, box.width, rng))
 
 
 def find_pattern(
@@ -62,14 +62,15 @@ def find_pattern(
 
     Returns None if that would take a call for each variable, and there are more than `most_singles`.
     """
-    reach, every = evaluator.box.width / 2, np.ones(start.scatter.size, bool)
-    probe = probe_near(evaluator, start.point, reach, start.scatter, rng)
+    reach = evaluator.box.width / 2
+    every = np.ones(start.deviations.size, bool)
+    probe = probe_near(evaluator, start.point, reach, start.deviations, rng)
     candidates = suspects(evaluator, probe, every, rng)
     if candidates is None and evaluator.free_count > most_singles:
         return None
     reads = confirmed(evaluator, probe, candidates)
     for _ in range(MOST_SEARCHES):
-        found = search_elsewhere(evaluator, reads, start.scatter, rng)
+        found = search_elsewhere(evaluator, reads, start.deviations, rng)
         if found is None or (reads + found).nnz == reads.nnz:
             break
         reads = reads + found
@@ -77,28 +78,30 @@ def find_pattern(
 
 
 def search_elsewhere(
-    evaluator: Evaluator, reads: Sparse, scatter: Floats, rng: np.random.Generator
+    evaluator: Evaluator, reads: Sparse, deviations: Floats, rng: np.random.Generator
 ) -> Sparse:
     """Search at a random point that contradicts `reads`. None if a few trials show no such point."""
-    if (witness := _contradiction(evaluator, reads, scatter, rng)) is None:
+    if (witness := _contradiction(evaluator, reads, deviations, rng)) is None:
         return None
     point, elsewhere = witness
-    probe = probe_near(evaluator, point, evaluator.box.width / 2, scatter, rng, elsewhere)
-    return search(evaluator, probe, np.ones(scatter.size, bool), rng)
+    probe = probe_near(evaluator, point, evaluator.box.width / 2, deviations, rng, elsewhere)
+    return search(evaluator, probe, np.ones(deviations.size, bool), rng)
 
 
 def _contradiction(
-    evaluator: Evaluator, reads: Sparse, scatter: Floats, rng: np.random.Generator
+    evaluator: Evaluator, reads: Sparse, deviations: Floats, rng: np.random.Generator
 ) -> tuple[Point, Floats] | None:
     """Two random points, between which a term changes although none of its variables does."""
-    box, counts = evaluator.box, np.bincount(reads.indices, None, scatter.size)
+    box = evaluator.box
+    counts = np.bincount(reads.indices, None, deviations.size)
     if not (is_sparse := counts < evaluator.free_count).any():
         return None
-    first, second = box.sample(rng, _TRIAL_PAIRS), box.sample(rng, _TRIAL_PAIRS)
+    first = box.sample(rng, _TRIAL_PAIRS)
+    second = box.sample(rng, _TRIAL_PAIRS)
     is_moved = rng.random(first.shape) < 1 / max(2, 1 + np.median(counts[is_sparse]))
     vectors = vectors_of(evaluator, np.vstack([first, np.where(is_moved, second, first)]))
     for k, (before, after) in enumerate(zip(vectors[:_TRIAL_PAIRS], vectors[_TRIAL_PAIRS:], strict=True)):
-        is_odd = (np.abs(change(after, before)) > 2 * tolerance(before, scatter)) & ~(reads @ is_moved[k])
+        is_odd = (np.abs(change(after, before)) > 2 * tolerance(before, deviations)) & ~(reads @ is_moved[k])
         if is_odd.any() and np.isfinite(before).any() and np.isfinite(after).any():
             return Point(first[k], before), second[k]
     return None

@@ -20,7 +20,8 @@ def finite_point(
 
     Each round takes its random points from the next of `draws`. If these run out, some term still fails.
     """
-    point, reads = point_at(evaluator, x), None
+    point = point_at(evaluator, x)
+    reads = None
     for draw in draws:
         failing = ~np.isfinite(point.terms)
         if failing.size and not failing.any():

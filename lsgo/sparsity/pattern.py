@@ -88,13 +88,17 @@ def colour(reads: Sparse) -> Ints:
 @kernel
 def _colour_greedily(starts: Ints, terms: Ints, order: Ints, term_count: int) -> Ints:
     """Each round hands out 64 colours, so that those which a term has seen fit in one word."""
-    colours, first, waiting = np.full(starts.size - 1, -1), 0, order.size
+    colours = np.full(starts.size - 1, -1)
+    first = 0
+    waiting = order.size
     while waiting:
         seen = np.zeros(term_count, np.int64)
         for variable in order:
             if colours[variable] >= 0:
                 continue
-            own, taken, bit = terms[starts[variable] : starts[variable + 1]], 0, 0
+            own = terms[starts[variable] : starts[variable + 1]]
+            taken = 0
+            bit = 0
             for term in own:
                 taken |= seen[term]
                 if taken == -1:
@@ -102,7 +106,8 @@ def _colour_greedily(starts: Ints, terms: Ints, order: Ints, term_count: int) ->
             if taken != -1:
                 while taken >> bit & 1:
                     bit += 1
-                colours[variable], waiting = first + bit, waiting - 1
+                colours[variable] = first + bit
+                waiting = waiting - 1
                 for term in own:
                     seen[term] |= 1 << bit
         first += 64

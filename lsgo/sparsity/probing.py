@@ -35,7 +35,7 @@ def probe_near(
     evaluator: Evaluator,
     at: Point,
     reach: Floats,
-    scatter: Floats,
+    deviations: Floats,
     rng: np.random.Generator,
     elsewhere: Floats | None = None,
 ) -> Probe:
@@ -43,29 +43,34 @@ def probe_near(
 
     The base is a little off `at`, since a factor that is zero there would hide the other factors.
     """
-    box, is_noisy = evaluator.box, bool(scatter.any())
+    box = evaluator.box
+    is_noisy = bool(deviations.any())
     base = point_at(evaluator, shifted(box, at.x, random_steps(reach * (0.1 if is_noisy else 1e-3), rng)))
     if np.isfinite(base.terms).sum() < np.isfinite(at.terms).sum():
         base = at
     if is_noisy:
         base, repeated = averaged(evaluator, base)
-        scatter = np.where(repeated > 0, np.maximum(scatter, repeated), 0)  # rounding is the same every time
-    moved = shifted(box, base.x, _telling_steps(evaluator, base, random_steps(reach, rng), scatter))
+        deviations = np.where(
+            repeated > 0, np.maximum(deviations, repeated), 0
+        )  # rounding is the same every time
+    moved = shifted(box, base.x, _telling_steps(evaluator, base, random_steps(reach, rng), deviations))
     if elsewhere is not None:
         moved = np.where(elsewhere != at.x, elsewhere, moved)
     if evaluator.integer is not None:
         whole = np.rint(base.x)
         next_whole = shifted(box, whole, np.where(moved > base.x, 1.0, -1.0))
         moved = np.where(evaluator.integer & (np.rint(moved) == whole), next_whole, moved)
-    return Probe(base, moved, tolerance(base.terms, scatter), is_noisy)
+    return Probe(base, moved, tolerance(base.terms, deviations), is_noisy)
 
 
-def _telling_steps(evaluator: Evaluator, base: Point, steps: Floats, scatter: Floats) -> Floats:
+def _telling_steps(evaluator: Evaluator, base: Point, steps: Floats, deviations: Floats) -> Floats:
     """Shorter if the call would fail, and longer if the noise would hide their effect."""
     for factor in (1, 0.1, 0.01):
         terms = point_at(evaluator, shifted(evaluator.box, base.x, factor * steps)).terms
         if np.isfinite(terms).any():
-            wanted = np.nan_to_num(_CLEAR * np.median(scatter) / np.median(np.abs(change(terms, base.terms))))
+            wanted = np.nan_to_num(
+                _CLEAR * np.median(deviations) / np.median(np.abs(change(terms, base.terms)))
+            )
             return steps * (factor if factor < 1 else np.clip(wanted, 1, _MOST_STRETCH))
     return steps
 

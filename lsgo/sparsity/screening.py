@@ -40,7 +40,8 @@ def screen(
     movable = moved != base.x
     size = int(movable.sum())
     batch = min(8, 1 + size // 40)
-    shares, quiet = np.empty(0), np.empty((0, watched.size), bool)
+    shares = np.empty(0)
+    quiet = np.empty((0, watched.size), bool)
     tests = [np.empty((0, base.x.size), bool)]
     exposure = np.zeros(watched.size)  # the number of quiet tests that a variable can expect to have been in
     while True:
@@ -54,7 +55,8 @@ def screen(
         tests.append(members := movable & (rng.random((batch, base.x.size)) < share))
         vectors = each_vector(evaluator, base, batch, lambda rows: np.where(tests[-1][rows], moved, base.x))
         outcomes = np.array([(np.abs(change(terms, base.terms)) <= least)[watched] for terms in vectors])
-        shares, quiet = np.append(shares, np.full(batch, share)), np.vstack([quiet, outcomes])
+        shares = np.append(shares, np.full(batch, share))
+        quiet = np.vstack([quiet, outcomes])
         exposure -= np.log1p(-members.sum(axis=1) / (size + 1)) @ outcomes
     if suspects > 0.6 * size:
         return None
@@ -96,14 +98,18 @@ def _packed(flags: Flags) -> Ints:
 @kernel
 def _suspects(tests: Ints, quiet: Flags, movable: Ints, quiet_tests: int) -> tuple[Ints, Ints]:
     """For each term, how many variables were in too few of its quiet tests, and all of these in a row."""
-    counts, found, total = np.zeros(len(quiet), np.int64), np.empty(1024, np.int64), 0
+    counts = np.zeros(len(quiet), np.int64)
+    found = np.empty(1024, np.int64)
+    total = 0
     cleared = np.empty((quiet_tests + 1, movable.size), np.int64)  # row k: in at least k quiet tests
     cleared[0] = -1
     for term in range(len(quiet)):
         cleared[1:] = 0
         for test in np.flatnonzero(quiet[term]):
             for times in range(quiet_tests, 0, -1):
-                more, fewer, members = cleared[times], cleared[times - 1], tests[test]
+                more = cleared[times]
+                fewer = cleared[times - 1]
+                members = tests[test]
                 for word in range(movable.size):
                     more[word] |= fewer[word] & members[word]
         for word in range(movable.size):

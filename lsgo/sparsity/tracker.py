@@ -62,7 +62,7 @@ class PatternTracker:
     def report(self) -> None:
         self._report(self.pattern._replace(reads=self.seen).decomposition(nfev=self.calls))
 
-    def find(self, at: Point, reach: Floats, scatter: Floats, most_calls: float = np.inf) -> bool:
+    def find(self, at: Point, reach: Floats, deviations: Floats, most_calls: float = np.inf) -> bool:
         """Where screening does not pay, the first Jacobian shows the pattern for nothing, unless it is noisy.
 
         Returns False if the pattern is still to be found, since that would take more than `most_calls`.
@@ -70,7 +70,7 @@ class PatternTracker:
         evaluator = self._evaluator
         began = evaluator.nfev
         with evaluator.during("grouping"):
-            probe = probe_near(evaluator, at, reach, scatter, self._rng)
+            probe = probe_near(evaluator, at, reach, deviations, self._rng)
             found = suspects(evaluator, probe, np.ones(at.terms.size, bool), self._rng, most_calls)
             tries_each = found is None and probe.is_noisy
             is_put_off = tries_each and evaluator.free_count > most_calls
@@ -81,24 +81,24 @@ class PatternTracker:
             self.learn(found)
         return not is_put_off
 
-    def survey(self, scatter: Floats) -> None:
+    def survey(self, deviations: Floats) -> None:
         """Look for dependences all over the box."""
         evaluator = self._evaluator
         began = evaluator.nfev
         for _ in range(0 if self.is_plain else MOST_SEARCHES):
-            found = search_elsewhere(evaluator, self.pattern.reads, scatter, self._rng)
+            found = search_elsewhere(evaluator, self.pattern.reads, deviations, self._rng)
             is_new = found is not None and self.learn(found)
             if not is_new or evaluator.nfev > began + evaluator.remaining / 4:
                 break
         self.calls += evaluator.nfev - began
 
     def mend(
-        self, at: Point, watched: Flags, reach: Floats, scatter: Floats, elsewhere: Floats | None = None
+        self, at: Point, watched: Flags, reach: Floats, deviations: Floats, elsewhere: Floats | None = None
     ) -> bool:
         """Search again for what these outputs read, by moves to `elsewhere` if it is given."""
         evaluator = self._evaluator
         began = evaluator.nfev
-        probe = probe_near(evaluator, at, reach, scatter, self._rng, elsewhere)
+        probe = probe_near(evaluator, at, reach, deviations, self._rng, elsewhere)
         found = search(evaluator, probe, watched, self._rng)
         self.calls += evaluator.nfev - began
         return self.learn(found)
@@ -111,7 +111,7 @@ class PatternTracker:
         step: Floats,
         share: float,
         reach: Floats,
-        scatter: Floats,
+        deviations: Floats,
     ) -> bool:
         """`trial` is a short `step` of all variables from `at`, which the Jacobian should foretell to this
         `share`. Returns whether it did not, and the pattern has grown.
@@ -119,9 +119,9 @@ class PatternTracker:
         surprise = np.nan_to_num(np.abs(change(trial.terms, at.terms) - jacobian @ step), posinf=0.0)
         sizes = abs(jacobian) @ np.abs(step)
         counts = np.bincount(jacobian.indices, None, surprise.size)
-        allowed = share * (sizes + sizes.mean()) + (1 + counts) * tolerance(at.terms, scatter)
+        allowed = share * (sizes + sizes.mean()) + (1 + counts) * tolerance(at.terms, deviations)
         wrong = surprise > np.maximum(allowed, 10 * self._excused)
-        if wrong.any() and self.mend(at, wrong, reach, scatter):
+        if wrong.any() and self.mend(at, wrong, reach, deviations):
             return True
         self._excused[wrong] = surprise[wrong]  # a kink, for one, surprises every time
         return False

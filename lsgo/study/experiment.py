@@ -84,7 +84,8 @@ def run_study(
         data: a folder with the CEC data.
         workers: processes, each with one BLAS thread. -1 means all cores.
     """
-    count, folder = worker_count(workers), Path(folder).absolute()
+    count = worker_count(workers)
+    folder = Path(folder).absolute()
     data = None if data is None else Path(data).expanduser().absolute()
     problems = [each for function in _listed(functions) for each in _problems(function, n, m, data)]
     if outer is not None:
@@ -132,13 +133,16 @@ def run_study(
 
 def _perform_in_parallel(tasks: list[_Task], count: int, on_finished: Callable[[], Any]) -> None:
     """After a failure, no run starts, and those under way finish."""
-    waiting, running, failures = tasks[::-1], dict[Any, tuple[Any, _Task]](), list[BaseException]()
+    waiting = tasks[::-1]
+    running = dict[Any, tuple[Any, _Task]]()
+    failures = list[BaseException]()
     with ExitStack() as stack:
         # A pool for each worker, since the death of one worker breaks its whole pool.
         idle = [stack.enter_context(process_pool(1, threads=1)) for _ in range(count)]
         while running or (waiting and not failures):
             while idle and waiting and not failures:
-                pool, task = idle.pop(), waiting.pop()
+                pool = idle.pop()
+                task = waiting.pop()
                 running[pool.submit(_perform, task)] = pool, task
             for finished in wait(running, return_when=FIRST_COMPLETED).done:
                 pool, task = running.pop(finished)
@@ -207,7 +211,8 @@ def _parameters(method: Method) -> str:
 
 
 def _perform(task: _Task) -> None:
-    settings, method = task.settings, task.method
+    settings = task.settings
+    method = task.method
     if task.problem is None:
         name, outer = split_name(settings.function)
         benchmark = by_name(name, settings.n, settings.m or 50, settings.seed, task.data)
@@ -219,13 +224,19 @@ def _perform(task: _Task) -> None:
     began = time.perf_counter()
     if settings.budget is None:
         found = decompose(fun, bounds, method=method.grouping, options=method.grouping_options, **common)
-        value, nfev, history = math.nan, found.nfev, np.empty((0, 2))
+        value = math.nan
+        nfev = found.nfev
+        history = np.empty((0, 2))
     else:
         arguments = {name: getattr(method, name) for name in Method._fields[1:]}
         result = minimize(fun, bounds, maxfev=settings.budget, target=settings.target, **common, **arguments)
-        found, value, nfev, history = result.decomposition, result.fun, result.nfev, thinned(result.history)
+        found = result.decomposition
+        value = result.fun
+        nfev = result.nfev
+        history = thinned(result.history)
     seconds = time.perf_counter() - began
-    ideal, optimum = getattr(fun, "decomposition", None), getattr(fun, "optimum", None)
+    ideal = getattr(fun, "decomposition", None)
+    optimum = getattr(fun, "optimum", None)
     scores = (metrics.rho1(ideal, found), metrics.rho2(ideal, found)) if ideal else (math.nan, math.nan)
     dis = metrics.dis(found, optimum) if optimum is not None and found.method == "svg" else math.nan
     Record(settings, value, nfev, seconds, found.nfev, *scores, dis, history).save(task.folder)

@@ -19,7 +19,8 @@ def nmi(ideal: Decomposition, found: Decomposition, variables: ArrayLike | None 
     chosen = np.arange(ideal.n) if variables is None else np.asarray(variables, np.int64)
     if not chosen.size:
         return math.nan
-    first, second = ideal.labels[chosen], found.labels[chosen]
+    first = ideal.labels[chosen]
+    second = found.labels[chosen]
     apart = _entropy(first) + _entropy(second)
     return 200 * (1 - _entropy(first * ideal.n + second) / apart) if apart else 100.0
 

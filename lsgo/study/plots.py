@@ -44,8 +44,10 @@ def _legend(figure: Any, curves: dict[str, Any]) -> None:
 
 def radar(records: Sequence[Record], evaluations: int) -> Any:
     """Each method's rank on each function after so many evaluations, 1 outermost (the paper's Fig. 4)."""
-    grid, figure = Grid.of(records), new_figure(6.6, 5.4)
-    ranks, axes = grid.ranks(evaluations), figure.add_subplot(projection="polar")
+    grid = Grid.of(records)
+    figure = new_figure(6.6, 5.4)
+    ranks = grid.ranks(evaluations)
+    axes = figure.add_subplot(projection="polar")
     angles = np.linspace(0, 2 * np.pi, len(grid.functions) + 1)
     curves = {}
     for method in grid.methods:
@@ -64,11 +66,13 @@ def convergence(records: Sequence[Record]) -> Any:
     grid = Grid.of(records)
     columns = min(len(grid.functions), 3 if len(grid.functions) <= 9 else 7)
     rows = math.ceil(len(grid.functions) / columns)
-    figure, curves = new_figure(3.1 * columns + 1, 2.7 * rows), {}
+    figure = new_figure(3.1 * columns + 1, 2.7 * rows)
+    curves = {}
     counts = np.linspace(1, max(record.settings.budget or 1 for record in records), 301)
     for panel, function in enumerate(grid.functions, 1):
         axes = figure.add_subplot(rows, columns, panel, title=_literal(function), xlabel="evaluations")
-        lowest, seen = math.inf, [1.0]
+        lowest = math.inf
+        seen = [1.0]
         for colour, method in enumerate(grid.methods):
             if runs := grid.runs.get((function, method)):
                 values = np.array([run.value_at(counts) for run in runs])
@@ -77,7 +81,8 @@ def convergence(records: Sequence[Record]) -> Any:
                 )
                 (curves[method],) = axes.plot(counts, median, color=f"C{colour}")
                 axes.fill_between(counts, low, high, color=f"C{colour}", alpha=0.2, linewidth=0)
-                lowest, seen = min(lowest, values.min()), [*seen, *values[values > 0]]
+                lowest = min(lowest, values.min())
+                seen = [*seen, *values[values > 0]]
         if lowest >= 1e-16:
             axes.set_yscale("log")
         elif lowest >= 0:  # a logarithmic axis that still has room for an exact 0
@@ -91,7 +96,8 @@ def convergence(records: Sequence[Record]) -> Any:
 
 def structure(found: Decomposition, names: Sequence[str] | None = None) -> Any:
     """Which variables share a group, and the direct links seen: in the given order, and sorted by group."""
-    figure, cells = new_figure(9, 5.2), min(found.n, 1000)
+    figure = new_figure(9, 5.2)
+    cells = min(found.n, 1000)
     by_group = np.concatenate([*found.groups, found.separable])
     orders = {"variables as given": np.arange(found.n), "variables by group": by_group}
     for axes, (title, order) in zip(figure.subplots(1, 2), orders.items(), strict=True):
@@ -113,7 +119,8 @@ def pattern(found: Decomposition, names: Sequence[str] | None = None) -> Any:
     """Which term reads which variable: in the given order, and sorted to show the parts and the bands."""
     if found.pattern is None:
         raise ValueError("this decomposition has no pattern: pass terms=True, or draw it with structure")
-    reads, figure = sparse.coo_array(found.pattern), new_figure(9, 5.2)
+    reads = sparse.coo_array(found.pattern)
+    figure = new_figure(9, 5.2)
     count, n = reads.shape
     graph = sparse.block_array([[None, reads], [reads.T, None]], format="csr")
     places = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
@@ -126,7 +133,8 @@ def pattern(found: Decomposition, names: Sequence[str] | None = None) -> Any:
     }
     for axes, (title, (terms, variables)) in zip(figure.subplots(1, 2), orders.items(), strict=True):
         cells = np.zeros((min(count, 400), min(n, 400)))  # at least a pixel each
-        rows, columns = np.argsort(terms)[reads.row], np.argsort(variables)[reads.col]
+        rows = np.argsort(terms)[reads.row]
+        columns = np.argsort(variables)[reads.col]
         cells[rows * len(cells) // count, columns * cells.shape[1] // n] = 1
         extent = (-0.5, n - 0.5, count - 0.5, -0.5)
         axes.imshow(cells, cmap="Blues", vmin=0, vmax=1.2, extent=extent, aspect="auto")
@@ -140,7 +148,9 @@ def pattern(found: Decomposition, names: Sequence[str] | None = None) -> Any:
 
 def tlpr_line(fun: Callable[..., Any], bounds: Any, variable: int = 0, rng: int = 0) -> Any:
     """TLPR's two layers on one variable, with the others near the centre of the box."""
-    box, generator, samples = as_box(bounds), np.random.default_rng(rng), []
+    box = as_box(bounds)
+    generator = np.random.default_rng(rng)
+    samples = []
     if variable not in box.free:
         raise ValueError(f"variable must be the index of one that is not fixed, not {variable!r}")
     evaluator = Evaluator(local_backend(Objective(fun), math.inf), box, 10**6)

@@ -21,13 +21,17 @@ def write_report(
         at: counts of evaluations at which to rank the methods too, from the histories of longer runs.
         plots: also draw radar charts and convergence curves.
     """
-    records, marks = load_study(folder), [as_count("at", mark) for mark in at]
-    out, tables, drawings = Path(folder, "report") if out is None else Path(out), [], {}
+    records = load_study(folder)
+    marks = [as_count("at", mark) for mark in at]
+    out = Path(folder, "report") if out is None else Path(out)
+    tables = []
+    drawings = {}
     for label, title, runs in _by_size(records):
         tables.append(decomposition_table(Grid.of(runs), f"decomposition-{label}", f"Grouping, {title}"))
         for budget in sorted({run.settings.budget for run in runs if run.settings.budget}):
             own = [run for run in runs if run.settings.budget == budget]
-            grid, name = Grid.of(own), f"{label}-{budget}"
+            grid = Grid.of(own)
+            name = f"{label}-{budget}"
             tables.append(
                 optimisation_table(grid, budget, f"optimisation-{name}", f"{budget:,} evaluations, {title}")
             )

@@ -24,7 +24,8 @@ def significance_ranks(samples: Sequence[ArrayLike], level: float = 0.05) -> lis
     ):
         return ranks
     for first, second in itertools.combinations(range(len(arrays)), 2):
-        one, other = arrays[first], arrays[second]
+        one = arrays[first]
+        other = arrays[second]
         # The normal approximation is too bold for a few runs, and SciPy's exact formula ignores ties.
         is_small = min(one.size, other.size) > 1 and math.comb(one.size + other.size, one.size) <= 5000
         method = stats.PermutationMethod(n_resamples=math.inf) if is_small else "auto"

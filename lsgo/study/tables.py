@@ -82,7 +82,8 @@ _GROUPING_COLUMNS = (  # heading, field of a record, column of the paper's table
 
 def decomposition_table(grid: Grid, name: str, title: str) -> Table:
     """Tables 2 and 4: mean accuracy and cost."""
-    header, columns = ["function"], [[Cell(function) for function in (*grid.functions, "mean")]]
+    header = ["function"]
+    columns = [[Cell(function) for function in (*grid.functions, "mean")]]
     for method in grid.methods:
         runs = [grid.runs.get((function, method), []) for function in grid.functions]
         for heading, field, source, style in _GROUPING_COLUMNS:
@@ -102,7 +103,8 @@ def decomposition_table(grid: Grid, name: str, title: str) -> Table:
 
 def optimisation_table(grid: Grid, budget: int, name: str, title: str) -> Table:
     """Tables 3 and 5: final values, in bold where no other method is significantly better."""
-    ranks, rows = grid.ranks(budget), []
+    ranks = grid.ranks(budget)
+    rows = []
     statistics: dict[str, Any] = {"median": np.median, "mean": np.mean, "std": _deviation}
     for function in grid.functions:
         for statistic, compute in statistics.items():
@@ -124,7 +126,8 @@ def optimisation_table(grid: Grid, budget: int, name: str, title: str) -> Table:
 
 
 def rank_table(grid: Grid, evaluations: int, name: str, title: str) -> Table:
-    ranks, rows = grid.ranks(evaluations), []
+    ranks = grid.ranks(evaluations)
+    rows = []
     for function in grid.functions:
         own = [ranks.get((function, method), "–") for method in grid.methods]
         rows.append([Cell(function), *(Cell(str(rank), best=rank == 1) for rank in own)])

@@ -22,8 +22,8 @@ from lsgo.evaluation.checkpoint.records import (
     LASTING_KINDS,
     CheckpointError,
     collected,
-    read_standing,
-    standing_record,
+    incumbent_record,
+    read_incumbent,
 )
 from lsgo.evaluation.checkpoint.value_log import (
     Diverged,
@@ -57,7 +57,7 @@ class Checkpoint:
     """Opens the file at `path`, or starts it. `settings` holds all that decides which points are tried.
 
     Attributes:
-        origin, origin_details, inherited: the standing and the decomposition at which the log starts.
+        origin, origin_details, inherited: the incumbent and the decomposition at which the log starts.
         witness_calls: the calls that it took to recognise the objective.
     """
 
@@ -67,15 +67,19 @@ class Checkpoint:
         self, path: Path, backend: Backend | None, box: Box, settings: dict[str, Any], seed: int, maxfev: int
     ) -> None:
         """Without a `backend`, the objective is taken on trust."""
-        self.path, self.seed, self.witness_calls = path, seed, 0
-        self._box, self._settings = box, settings
+        self.path = path
+        self.seed = seed
+        self.witness_calls = 0
+        self._box = box
+        self._settings = settings
         self._budgets = [(0, maxfev)]  # (from which evaluation on, budget)
         self.decomposition: Decomposition | None = None
         self.inherited: Decomposition | None = None
         self._saved_decomposition: Decomposition | None = None
         self.origin = self._latest = Incumbent(0, np.zeros_like(box.lower), np.empty((0, 2)))
         self.origin_details = self._details = Details()
-        self._witness, self._stored = Witness(box), StoredValues([], self._read_values)
+        self._witness = Witness(box)
+        self._stored = StoredValues([], self._read_values)
         self._entries: list[Entry] = []
         self._unsaved: dict[str, Record] = {}
         self._stale_kinds: list[str] = []
@@ -83,7 +87,9 @@ class Checkpoint:
         self._segments: list[Segment] = []
         self._recorder: Recorder | None = None
         self._saved_position: tuple[int, Ints] | None = None
-        self._unsaved_numbers, self._saved_rows, self._due = 0, 0, time.monotonic() + _INTERVAL
+        self._unsaved_numbers = 0
+        self._saved_rows = 0
+        self._due = time.monotonic() + _INTERVAL
         self._must_rewrite = self._is_failing = self._has_advanced = False
         with self._refusing():
             self._journal = Journal(path, FORMAT_VERSION, LASTING_KINDS)
@@ -133,7 +139,8 @@ class Checkpoint:
         self, nfev: int, context: Floats, indices: Ints, block: Floats, count: int
     ) -> list[Piece]:
         """The logged answers among the first `count` candidates. `log` then takes the others."""
-        self._first, self._candidates = nfev, (context, indices, block)
+        self._first = nfev
+        self._candidates = (context, indices, block)
         self._marks = marks_of(context, indices, block)
         pieces = self._stored.replay(nfev, self._marks[:count]) if nfev < self._stored.end else []
         # A vector of the wrong length ended an earlier run, and the mended objective is asked again.
@@ -161,16 +168,20 @@ class Checkpoint:
             self._saved_position = None
             self._queue(segment_record(self._segments[0], with_vectors=True))
             self._unsaved.pop("values", None)
-        self.origin, self.origin_details, self.inherited = self._latest, self._details, decomposition
-        self._stored, self._entries, self._must_rewrite = StoredValues([], self._read_values), [], True
+        self.origin = self._latest
+        self.origin_details = self._details
+        self.inherited = decomposition
+        self._stored = StoredValues([], self._read_values)
+        self._entries = []
+        self._must_rewrite = True
         found = {"decomposition": decomposition and decomposition.to_dict()}
-        self._queue(standing_record("origin", self.origin, self.origin_details) | found)
+        self._queue(incumbent_record("origin", self.origin, self.origin_details) | found)
 
     @interrupts.sheltered
-    def save(self, standing: Incumbent, details: Details, tries: int = 1) -> None:
+    def save(self, incumbent: Incumbent, details: Details, tries: int = 1) -> None:
         """What cannot be written now is kept for the next save."""
-        if standing.nfev >= self._latest.nfev:  # or else the run is still replaying
-            self._advance(standing, details)
+        if incumbent.nfev >= self._latest.nfev:  # or else the run is still replaying
+            self._advance(incumbent, details)
         history = self._latest.history
         records = [*self._unsaved.values(), *as_records(self._entries)]
         if self._recorder:
@@ -190,14 +201,16 @@ class Checkpoint:
                 break
         self._due = time.monotonic() + _INTERVAL
 
-    def _advance(self, standing: Incumbent, details: Details) -> None:
+    def _advance(self, incumbent: Incumbent, details: Details) -> None:
         if not self._has_advanced:  # a run that was cut short may have counted its last values out of turn
-            rows = min(self._saved_rows, len(standing.history))
-            differs = (standing.history[:rows] != self._latest.history[:rows]).any(axis=1)
-            self._saved_rows, self._has_advanced = int(np.argmax([*differs, True])), True
-        if standing.nfev > self._latest.nfev or not np.array_equal(standing.x, self._latest.x):
-            self._queue_standing(standing, details)
-        self._latest, self._details = standing, details
+            rows = min(self._saved_rows, len(incumbent.history))
+            differs = (incumbent.history[:rows] != self._latest.history[:rows]).any(axis=1)
+            self._saved_rows = int(np.argmax([*differs, True]))
+            self._has_advanced = True
+        if incumbent.nfev > self._latest.nfev or not np.array_equal(incumbent.x, self._latest.x):
+            self._queue_standing(incumbent, details)
+        self._latest = incumbent
+        self._details = details
         if (found := self.decomposition) is not self._saved_decomposition:
             self._queue({"kind": "decomposition", "decomposition": found and found.to_dict()})
             self._saved_decomposition = found
@@ -207,8 +220,11 @@ class Checkpoint:
             self._journal.rewrite(records, without=["values", "points", *self._stale_kinds])
         else:
             self._journal.append(records)
-        self._unsaved, self._entries, self._unsaved_numbers = {}, [], 0
-        self._saved_rows, self._must_rewrite = len(self._latest.history), False
+        self._unsaved = {}
+        self._entries = []
+        self._unsaved_numbers = 0
+        self._saved_rows = len(self._latest.history)
+        self._must_rewrite = False
         self._saved_position = self._recorder.position() if self._recorder else None
         self._stale_kinds = []
         records.clear()
@@ -225,10 +241,10 @@ class Checkpoint:
     def _queue(self, record: Record) -> None:
         self._unsaved[record["kind"]] = record
 
-    def _queue_standing(self, standing: Incumbent, details: Details) -> None:
-        record = standing_record("standing", standing, details)
+    def _queue_standing(self, incumbent: Incumbent, details: Details) -> None:
+        record = incumbent_record("standing", incumbent, details)
         if self._recorder and self._variables.is_changed:
-            record["outer_x"] = self._variables.outer(standing.x)
+            record["outer_x"] = self._variables.outer(incumbent.x)
         self._queue(record)
 
     def _call_record(self) -> Record:
@@ -236,7 +252,7 @@ class Checkpoint:
         return {"kind": "call", "bounds": np.column_stack(self._box), **call}
 
     def _first_standing(self) -> Record:
-        return standing_record("standing", self.origin, self.origin_details)
+        return incumbent_record("standing", self.origin, self.origin_details)
 
     def _read_values(self, number: int) -> Record:
         return self._journal.read("values", number)
@@ -262,7 +278,8 @@ class Checkpoint:
 
     def _resume(self, backend: Backend | None, maxfev: int) -> None:
         with self._refusing():
-            version, migrated = self._journal.stored_version(), list[Record]()
+            version = self._journal.stored_version()
+            migrated = list[Record]()
             if version is None:
                 version, migrated = version_1_records(self._journal.content())
             if version not in JOURNAL_VERSIONS and not migrated:
@@ -306,8 +323,8 @@ class Checkpoint:
 
     def _is_usable(self, last: dict[str, Record], is_told: bool) -> bool:
         """Failures alone cannot show whose they are, and a mended set-up should try them again."""
-        standing = last["standing"]
-        if "witness" in last and not 0 < standing["nfev"] == standing["nfail"]:
+        incumbent = last["standing"]
+        if "witness" in last and not 0 < incumbent["nfev"] == incumbent["nfail"]:
             return True
         # A caller who tells may still hold points that an earlier process asked for.
         return is_told and last["call"]["settings"].get("output") == self._settings.get("output")
@@ -343,10 +360,10 @@ class Checkpoint:
         self._budgets = [tuple(row) for row in last["call"]["budgets"]]
         if "witness" in last:
             self._witness = Witness(self._box, last["witness"]["x"], last["witness"]["answer"])
-        self._latest, self._details = read_standing(last["standing"], history)
+        self._latest, self._details = read_incumbent(last["standing"], history)
         self._saved_rows = len(self._latest.history)
         if "origin" in last:
-            self.origin, self.origin_details = read_standing(last["origin"], history)
+            self.origin, self.origin_details = read_incumbent(last["origin"], history)
         found, inherited = (last.get(kind, {}).get("decomposition") for kind in ("decomposition", "origin"))
         self.decomposition = self._saved_decomposition = found and Decomposition.from_dict(found)
         self.inherited = inherited and Decomposition.from_dict(inherited)

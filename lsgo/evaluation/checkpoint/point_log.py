@@ -32,13 +32,13 @@ def segment_record(segment: Segment, with_vectors: bool = False) -> Record:
 
 
 def read_segments(
-    records: list[Record], values: StoredValues, standing: Incumbent, details: Details, void_from: int | None
+    records: list[Record], values: StoredValues, incumbent: Incumbent, details: Details, void_from: int | None
 ) -> list[Segment]:
     """The evaluations from number `void_from` on are marked as taken back."""
     kept: list[Record] = []
     for record in [*records, {"void_from": void_from}]:
         if "void_from" not in record:
-            _check(record, standing.x.size)
+            _check(record, incumbent.x.size)
             kept.append(record)
         elif record["void_from"] is not None:
             for numbers in (earlier["scalars"][:, NUMBER] for earlier in kept):

@@ -1,4 +1,4 @@
-"""A run's standing and history, as a checkpoint's records hold them."""
+"""A run's incumbent and history, as a checkpoint's records hold them."""
 
 import math
 from collections.abc import Iterator
@@ -21,8 +21,11 @@ class CheckpointError(ValueError):
 
 def collected(records: Iterator[Record]) -> tuple[dict[str, Record], list[Head], list[Record], Floats]:
     """The last record of each kind, what `StoredValues` needs of the values, the points, and the history."""
-    last, heads, history = {}, [], np.empty((0, 2))
-    additions, points = [], []
+    last = {}
+    heads = []
+    history = np.empty((0, 2))
+    additions = []
+    points = []
     for record in records:
         last[record["kind"]] = record
         if record["kind"] == "values":
@@ -39,13 +42,19 @@ def collected(records: Iterator[Record]) -> tuple[dict[str, Record], list[Head],
     return last, heads, points, history
 
 
-def standing_record(kind: str, standing: Incumbent, details: Details) -> Record:
+def incumbent_record(kind: str, incumbent: Incumbent, details: Details) -> Record:
     violation = details.violation if math.isfinite(details.violation) else None
-    return {"kind": kind, "nfev": standing.nfev, "x": standing.x, **details._asdict(), "violation": violation}
+    return {
+        "kind": kind,
+        "nfev": incumbent.nfev,
+        "x": incumbent.x,
+        **details._asdict(),
+        "violation": violation,
+    }
 
 
-def read_standing(record: Record, history: Floats) -> tuple[Incumbent, Details]:
+def read_incumbent(record: Record, history: Floats) -> tuple[Incumbent, Details]:
     violation = math.inf if record["violation"] is None else record["violation"]
-    standing = Incumbent(record["nfev"], record["x"], history[history[:, 0] <= record["nfev"]])
+    incumbent = Incumbent(record["nfev"], record["x"], history[history[:, 0] <= record["nfev"]])
     sizes = tuple(record["sizes"])
-    return standing, Details(record["nfail"], sizes, record["vector"], violation, record.get("doubtful", 0))
+    return incumbent, Details(record["nfail"], sizes, record["vector"], violation, record.get("doubtful", 0))

@@ -18,7 +18,7 @@ from lsgo.evaluation.checkpoint.records import (
     LASTING_KINDS,
     CheckpointError,
     collected,
-    read_standing,
+    read_incumbent,
 )
 from lsgo.evaluation.checkpoint.value_log import StoredValues
 from lsgo.evaluation.checkpoint.version_1 import version_1_records
@@ -98,7 +98,7 @@ def _opened(path: Path) -> Iterator[Journal]:
 def _snapshot(path: Path, records: Iterator[Record], read_values: Callable[[int], Record]) -> Snapshot:
     last, heads, points, history = collected(records)
     call = last["call"]
-    best, details = read_standing(last["standing"], history)
+    best, details = read_incumbent(last["standing"], history)
     stored = last.get("decomposition", {}).get("decomposition")
     decomposition = stored and Decomposition.from_dict(stored)
     if "outer_x" in last["standing"]:

@@ -47,7 +47,8 @@ def as_records(entries: list[Entry]) -> Iterator[Record]:
     """Of a vector, only the numbers that differ from those of the one before are stored."""
     for sizes, group in itertools.groupby(sorted(entries, key=_sizes_of), _sizes_of):
         firsts, marks, values, _ = zip(*sorted(group, key=lambda entry: entry.first), strict=True)
-        counts, table = np.array([len(each) for each in marks]), np.concatenate(values)
+        counts = np.array([len(each) for each in marks])
+        table = np.concatenate(values)
         numbers = _numbers(np.column_stack([firsts, counts]))
         runs = np.array([(numbers[run.start], run.stop - run.start) for run in stretches(numbers)], np.int64)
         record = {"kind": "values", "sizes": sizes, "runs": runs, "marks": np.concatenate(marks)}
@@ -56,7 +57,8 @@ def as_records(entries: list[Entry]) -> Iterator[Record]:
 
 def changes_in(vectors: Floats) -> Record:
     """A bit for each number, which is set if it differs from the one above, and the numbers that do."""
-    bits, changed = vectors.view(np.uint64), np.ones(vectors.shape, bool)
+    bits = vectors.view(np.uint64)
+    changed = np.ones(vectors.shape, bool)
     np.not_equal(bits[1:], bits[:-1], out=changed[1:])
     return {"changed": np.packbits(changed), "values": vectors[changed]}
 
@@ -120,7 +122,8 @@ class StoredValues:
     def replay(self, first: int, marks: Marks) -> list[Piece]:
         """What is stored of the evaluations from number `first` on, whose points have these marks."""
         low, high = np.searchsorted(self._numbers, [first, first + len(marks)])
-        rows, positions = self._numbers[low:high] - first, self._positions[low:high]
+        rows = self._numbers[low:high] - first
+        positions = self._positions[low:high]
         if not np.array_equal(self._marks[positions], marks[rows]):
             raise Diverged
         records = np.searchsorted(self._starts, positions, "right") - 1
@@ -142,12 +145,14 @@ def marks_of(context: Floats, indices: Ints, block: Floats) -> Marks:
 
 @hot_kernel
 def _hash_rows(context: NDArray[np.uint64], indices: Ints, block: NDArray[np.uint64], marks: Marks) -> None:
-    odd, half = np.uint64(0x9E3779B97F4A7C15), np.uint64(32)
+    odd = np.uint64(0x9E3779B97F4A7C15)
+    half = np.uint64(32)
     common = np.uint64(0)
     for i in range(context.size):
         common += (context[i] ^ (context[i] >> half)) * np.uint64(2 * i + 1)
     for row in range(block.shape[0]):
-        columns, total = indices[index_row(indices, row)], common * odd
+        columns = indices[index_row(indices, row)]
+        total = common * odd
         for j in range(columns.size):
             total += (block[row, j] ^ (block[row, j] >> half) ^ odd) * np.uint64(2 * columns[j] + 1)
         marks[row] = (total * odd) >> half

@@ -27,7 +27,8 @@ def version_1_records(content: bytes) -> tuple[int, list[Record]]:
 
 
 def _records(header: Record, arrays: Record) -> list[Record]:
-    origin, witness = header["origin_nfev"], arrays["witness"]
+    origin = header["origin_nfev"]
+    witness = arrays["witness"]
     values = arrays["values"]
     marks = arrays["marks"][: values.size]
     details = {"nfail": 0, "sizes": [], "vector": np.empty(0), "violation": None}

@@ -11,7 +11,8 @@ from lsgo.problem.blocks import point_at
 from lsgo.problem.outputs import Piece
 
 _CANDIDATES = 64
-_CALLS_IF_EXACT, _CALLS_IF_NOISY = 3, 8
+_CALLS_IF_EXACT = 3
+_CALLS_IF_NOISY = 8
 _DEVIATIONS = 8.0
 
 
@@ -22,7 +23,8 @@ class Witness:
     """
 
     def __init__(self, box: Box, x: Floats | None = None, answer: Floats | None = None) -> None:
-        self.x, self.answer = x, answer
+        self.x = x
+        self.answer = answer
         with np.errstate(invalid="ignore"):  # a bound may be infinite
             self._special = [np.zeros_like(box.lower), box.centre, *box]
         self._seen: Counter[int] = Counter()
@@ -34,7 +36,8 @@ class Witness:
         answers = piece.values.reshape(len(piece.values), -1)
         for row in np.flatnonzero(np.isfinite(answers).any(axis=1))[: self.wanted]:
             self.wanted -= 1
-            x, answer = point_at(context, indices, block, piece.start + row), answers[row].copy()
+            x = point_at(context, indices, block, piece.start + row)
+            answer = answers[row].copy()
             self._seen[hash(answer.tobytes())] += 1
             if self.x is None or self.answer is None:
                 self._special.append(x)
@@ -42,7 +45,8 @@ class Witness:
                 self.x, self.answer
             ):
                 continue
-            self.x, self.answer = x, answer
+            self.x = x
+            self.answer = answer
         return self.x is not before
 
     def _flaws(self, x: Floats, answer: Floats) -> tuple[bool, int]:
@@ -55,7 +59,8 @@ def cross_examine(backend: Backend, x: Floats, expected: Floats) -> tuple[bool |
 
     It is None if every call failed.
     """
-    known, answers = np.isfinite(expected), list[Floats]()
+    known = np.isfinite(expected)
+    answers = list[Floats]()
     round_off = 1e-12 * np.abs(expected[known]).max()
     has_answered = False
     for calls in range(1, _CALLS_IF_NOISY + 1):

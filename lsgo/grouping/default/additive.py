@@ -55,7 +55,9 @@ def _search_from_centres(
     evaluator: Evaluator, search: "_Search", rng: np.random.Generator, limit: float
 ) -> None:
     found = search.found
-    began, batch, lone_at_first = evaluator.nfev, 1, search.lone().size
+    began = evaluator.nfev
+    batch = 1
+    lone_at_first = search.lone().size
     borders = np.empty(0, np.int64)
     while not found.settled.all() and evaluator.nfev < limit:
         lone = search.lone()
@@ -64,7 +66,8 @@ def _search_from_centres(
             return
         if not lone.size and not borders.size:
             borders = search.border_members()
-        centres, borders = rng.permutation(lone)[:batch] if lone.size else borders[:batch], borders[batch:]
+        centres = rng.permutation(lone)[:batch] if lone.size else borders[:batch]
+        borders = borders[batch:]
         partners = search.link_partners(centres[~found.settled[centres]])
         # Centres in one large group would all find the same partners.
         batch = min(
@@ -114,7 +117,8 @@ class _Search:
 
     def link_partners(self, centres: Ints) -> float:
         """Link each centre to its direct partners, and return how many it has on average."""
-        found, pool = self.found, np.flatnonzero(~self.found.settled)
+        found = self.found
+        pool = np.flatnonzero(~self.found.settled)
         if not centres.size:
             return 0.0
         test = self.forth.test(list(centres[:, None]), self.judge)

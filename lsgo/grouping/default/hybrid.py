@@ -50,7 +50,8 @@ def find_structure(
 
     With a `known` structure, look for the links that it lacks, from the best point.
     """
-    limit, additive = evaluator.nfev + allowance, Findings(evaluator, "auto")
+    limit = evaluator.nfev + allowance
+    additive = Findings(evaluator, "auto")
     found = Findings(evaluator, "auto", evaluator.nfev - (known.found.nfev if known else 0))
     sparse = np.zeros(evaluator.everything.size, bool)
     outer = known.outer if known else None
@@ -150,7 +151,8 @@ def with_sparse_links(
     evaluator: Evaluator, given: Decomposition, rng: np.random.Generator, allowance: float
 ) -> tuple[Decomposition, Flags]:
     """Given groups with all their links, if those are sparse, and the variables for which that holds."""
-    limit, sparse = evaluator.nfev + allowance, np.zeros(given.n, bool)
+    limit = evaluator.nfev + allowance
+    sparse = np.zeros(given.n, bool)
     grouped = np.setdiff1d(evaluator.box.free, given.separable)
     if not grouped.size or allowance < 4 * grouped.size + 150:
         return given, sparse
@@ -166,7 +168,8 @@ def is_contradicted(
     evaluator: Evaluator, structure: Structure, noise: Noise, rng: np.random.Generator
 ) -> bool:
     """Whether, near the best point, a random half of the additive components interacts with the rest."""
-    base, value = evaluator.best_x.copy(), evaluator.best_value
+    base = evaluator.best_x.copy()
+    value = evaluator.best_value
     far = perturbed(evaluator.box, base, rng, reach=0.05)
     halves = (rng.random((4, base.size)) < 0.5)[:, structure.additive.labels]
     values = evaluator.points(np.vstack([far, np.where(halves, far, base), np.where(halves, base, far)]))
@@ -179,7 +182,9 @@ def _balanced_probe(evaluator: Evaluator, rng: np.random.Generator) -> Probe:
 
     With moves of one length, a heavy group would raise f so far that round-off hid the light ones.
     """
-    base, value, free = evaluator.best_x.copy(), evaluator.best_value, evaluator.box.free
+    base = evaluator.best_x.copy()
+    value = evaluator.best_value
+    free = evaluator.box.free
     noise = measure_noise(evaluator, base, rng, span=1e-14)
     far = perturbed(evaluator.box, base, rng)
     effects = np.abs(evaluator.singles(base, free, far[free]) - value)

@@ -57,17 +57,25 @@ def find_links(
 
 class _Halving:
     def __init__(self, moves: Moves, probe: Probe, variables: Ints, limit: float) -> None:
-        self.evaluator, self.probe, self.variables, self.limit = moves.evaluator, probe, variables, limit
-        self.unmoved, self.count = moves.unmoved, variables.size
+        self.evaluator = moves.evaluator
+        self.probe = probe
+        self.variables = variables
+        self.limit = limit
+        self.unmoved = moves.unmoved
+        self.count = variables.size
         self.set_values = [moves.singles(variables)]  # for each level
         while (below := self.set_values[-1]).size > 1:
-            level, halves = len(self.set_values) - 1, 2 * np.arange(below.size // 2)
+            level = len(self.set_values) - 1
+            halves = 2 * np.arange(below.size // 2)
             self.set_values.append(
                 np.append(self.joint(level, halves, level, halves + 1), below[2 * halves.size :])
             )
 
     def links(self) -> Ints:
-        first, second, gaps, margins = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0)
+        first = np.empty(0, np.int64)
+        second = np.empty(0, np.int64)
+        gaps = np.empty(0)
+        margins = np.empty(0)
         for level in range(len(self.set_values) - 2, -1, -1):
             first, second, gaps, margins = self.halve(level, first, level + 1, second, gaps, margins)
             second, first, gaps, margins = self.halve(level, second, level, first, gaps, margins)
@@ -76,8 +84,10 @@ class _Halving:
                 level, halves, level, halves + 1, self.set_values[level + 1][: halves.size]
             )
             new = np.abs(gap) > margin
-            first, second = np.append(first, halves[new]), np.append(second, halves[new] + 1)
-            gaps, margins = np.append(gaps, gap[new]), np.append(margins, margin[new])
+            first = np.append(first, halves[new])
+            second = np.append(second, halves[new] + 1)
+            gaps = np.append(gaps, gap[new])
+            margins = np.append(margins, margin[new])
             if first.size > _MOST_PARTNERS * self.count:
                 raise _GiveUp
         return np.unique(np.column_stack([first, second]), axis=0)
@@ -86,7 +96,8 @@ class _Halving:
         self, level: int, sets: Ints, other_level: int, others: Ints, gaps: Floats, margins: Floats
     ) -> tuple[Ints, Ints, Floats, Floats]:
         """The linked pairs after `sets` are halved to `level`. A gap that one half explains spares a test."""
-        left, right = 2 * sets, 2 * sets + 1
+        left = 2 * sets
+        right = 2 * sets + 1
         gap, margin = self.gaps(level, left, other_level, others)
         in_left = np.abs(gap) > margin
         in_right = (~in_left | (np.abs(gaps - gap) > margin + margins)) & (
@@ -94,7 +105,8 @@ class _Halving:
         )
         # The last level is tested in any case, so that no link rests on deduction alone.
         tested = in_right & (in_left | (level + other_level == 0))
-        gaps, margins = gaps.copy(), margins.copy()
+        gaps = gaps.copy()
+        margins = margins.copy()
         gaps[tested], margins[tested] = self.gaps(level, right[tested], other_level, others[tested])
         in_right &= np.abs(gaps) > margins
         return (
@@ -109,7 +121,8 @@ class _Halving:
     ) -> tuple[Floats, Floats]:
         """The signed four-point difference of each pair of sets, and what noise could make of it."""
         both = self.joint(level, sets, other_level, others) if both is None else both
-        one, other = self.set_values[level][sets], self.set_values[other_level][others]
+        one = self.set_values[level][sets]
+        other = self.set_values[other_level][others]
         gaps = (both - one) - (other - self.unmoved)
         if not np.isfinite(gaps).all():
             raise _GiveUp

@@ -20,8 +20,8 @@ from lsgo.solvers.lines import Optima, coordinate_lines
 from lsgo.solvers.tlpr import short_search, tlpr
 
 # Samples per layer of each line search, where 0 is the short one. An optimum that stays is proof at any
-# rung. One that moves may be a mere local minimum, so it is believed only at a high rung.
-_LADDER = (0, 48, 100, 250)
+# level. One that moves may be a mere local minimum, so it is believed only at a high level.
+_GRID_SIZES = (0, 48, 100, 250)
 _SURVEYED = 3
 _LARGE = 100
 _SHARP = 1e4 * VISIBLE  # tolerances: a link that changes the effect by a millionth then shows
@@ -133,7 +133,8 @@ class _Refiner:
         """Try a few members of each component. It is doubtful if Criterion 3 and the additive test differ."""
         doubtful = np.zeros(len(components), bool)
         samples = [self.rng.permutation(component)[:count] for component in components]
-        owners, targets = np.repeat(np.arange(len(samples)), list(map(len, samples))), np.concatenate(samples)
+        owners = np.repeat(np.arange(len(samples)), list(map(len, samples)))
+        targets = np.concatenate(samples)
         optima, stays = self.examine(targets, [components[owner] for owner in owners.tolist()], 0)
         doubtful[owners[stays]] = True
         blind = [k for k in np.setdiff1d(owners, owners[optima.interior]) if components[k].size > count]
@@ -143,8 +144,9 @@ class _Refiner:
         owners, first = np.unique(owners[candidates], return_index=True)
         if not owners.size:
             return doubtful
-        targets, scopes = targets[candidates[first]], [components[owner] for owner in owners.tolist()]
-        optima, stays = self.examine(targets, scopes, _LADDER[3 if len(scopes[0]) > _LARGE else 2])
+        targets = targets[candidates[first]]
+        scopes = [components[owner] for owner in owners.tolist()]
+        optima, stays = self.examine(targets, scopes, _GRID_SIZES[3 if len(scopes[0]) > _LARGE else 2])
         doubtful[owners[stays]] = True
         moved = np.flatnonzero(optima.interior & ~stays)
         self.link_partners(targets, optima, moved, scopes)
@@ -155,7 +157,7 @@ class _Refiner:
 
     def second_opinion(self, component: Ints) -> bool:
         """A survey's searches can end in the wrong ripple, which on a large component would cost dearly."""
-        return bool(self.examine(self.rng.choice(component, 1), [component], _LADDER[3])[1][0])
+        return bool(self.examine(self.rng.choice(component, 1), [component], _GRID_SIZES[3])[1][0])
 
     def split(self, component: Ints, limit: float) -> bool:
         """Examine every member, in waves that grow while optima stay. False if that would pass the limit."""
@@ -163,7 +165,7 @@ class _Refiner:
         order = self.rng.permutation(component)
         order = order[np.argsort(~found.alone[order], kind="stable")]  # a few strays may close a linked group
         wave = 1 if found.alone[component].mean() <= _STRAYS else 2
-        rung = 0
+        level = 0
         waiting = order
         began = self.evaluator.nfev
         while (waiting := waiting[~found.settled[waiting]]).size:
@@ -171,13 +173,16 @@ class _Refiner:
             forecast = waiting.size * (self.evaluator.nfev - began) / done if done > 8 else 0
             if self.evaluator.nfev + forecast > limit:
                 return False
-            targets, waiting, first_rung = waiting[:wave], waiting[wave:], rung
-            for samples in _LADDER[first_rung:]:
+            targets = waiting[:wave]
+            waiting = waiting[wave:]
+            first_level = level
+            for samples in _GRID_SIZES[first_level:]:
                 optima, stays = self.examine(targets, [component] * targets.size, samples)
                 self.accept(targets[stays], optima.position[stays])
-                if samples == _LADDER[rung] and stays.mean() < 0.4 and targets.size >= 8:
-                    rung = min(rung + 1, 2)
-                targets, optima = targets[~stays], Optima._make(field[~stays] for field in optima)
+                if samples == _GRID_SIZES[level] and stays.mean() < 0.4 and targets.size >= 8:
+                    level = min(level + 1, 2)
+                targets = targets[~stays]
+                optima = Optima._make(field[~stays] for field in optima)
                 if not targets.size:
                     break
             for k in np.flatnonzero(optima.interior):

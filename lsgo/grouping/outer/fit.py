@@ -50,13 +50,15 @@ def fit_box_cox(data: Quadruples) -> BoxCox:
 
     An origin of exactly 0 and a power such as 1/2 come first, since they hold far beyond the data.
     """
-    closest, least = None, math.inf
+    closest = None
+    least = math.inf
     with np.errstate(all="ignore"):
         for psi, residuals in _candidates(data):
             if np.abs(residuals).max() <= EXACT and data.misfit(psi) <= EXACT:
                 return psi
             if closest is None or _size(residuals) < least:
-                closest, least = psi, _size(residuals)
+                closest = psi
+                least = _size(residuals)
     assert closest is not None
     return closest
 

@@ -31,7 +31,8 @@ class NoiseFloor:
     """The noise beyond float64 round-off, measured when it is first asked for."""
 
     def __init__(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
-        self._evaluator, self._rng = evaluator, rng.spawn(1)[0]
+        self._evaluator = evaluator
+        self._rng = rng.spawn(1)[0]
         self._noise: Noise | None = None
 
     def __call__(self, magnitude: Any) -> Any:
@@ -70,7 +71,9 @@ def from_corner(
     evaluator: Evaluator, rng: np.random.Generator, method: str, search: Callable[[Corner, Findings], None]
 ) -> Decomposition:
     """Run a search on the whole box or, if it meets a value that is not finite, on a smaller one."""
-    box, floor, start = evaluator.box, NoiseFloor(evaluator, rng), evaluator.nfev
+    box = evaluator.box
+    floor = NoiseFloor(evaluator, rng)
+    start = evaluator.nfev
     try:
         with Findings(evaluator, method) as found:
             if box.free.size > 1:

@@ -15,7 +15,8 @@ def dg(evaluator: Evaluator, rng: np.random.Generator, epsilon: float = 1e-3) ->
 
     def search(corner: Corner, found: Findings) -> None:
         while (left := np.flatnonzero(~found.settled)).size:
-            target, others = left[0], left[1:]
+            target = left[0]
+            others = left[1:]
             points = np.array([corner.lower, with_value(corner.lower, target, corner.upper)])
             neither, a_moved = evaluator.points(points)
             b_moved, both = (evaluator.singles(point, others, corner.middle[others]) for point in points)

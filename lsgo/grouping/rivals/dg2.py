@@ -29,13 +29,15 @@ def dg2(evaluator: Evaluator, rng: np.random.Generator) -> Decomposition:
         rows = list(all_pairs(evaluator, corner, corner.middle))
         surely_separable = surely_linked = 0
         for _, _, values in rows:
-            gaps, (least, most) = gap(*values), round_off(*values)
+            gaps = gap(*values)
+            (least, most) = round_off(*values)
             surely_separable += int(np.sum(gaps <= least))
             surely_linked += int(np.sum((gaps > least) & (gaps >= most)))
         sure = surely_separable + surely_linked
         linked_share = surely_linked / sure if sure else 0.5
         for variable, later, values in rows:
-            gaps, (least, most) = gap(*values), round_off(*values)
+            gaps = gap(*values)
+            (least, most) = round_off(*values)
             linked = (gaps > least) & ((gaps >= most) | (gaps > least + linked_share * (most - least)))
             found.link(variable, later[corner.confirmed(linked, *values)])
 

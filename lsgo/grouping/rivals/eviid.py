@@ -15,11 +15,13 @@ def eviid(
     evaluator: Evaluator, rng: np.random.Generator, alpha: float = 1e-12, samples: int = 10
 ) -> Decomposition:
     """RDG with values reused, and variables sorted by effect, which brings a group's members together."""
-    alpha, samples = as_real("alpha", alpha, 0), as_count("samples", samples)
+    alpha = as_real("alpha", alpha, 0)
+    samples = as_count("samples", samples)
 
     def search(corner: Corner, found: Findings) -> None:
         judge = corner.judge(sampled_threshold(evaluator, rng, alpha, samples))
-        free, moves = evaluator.box.free, Moves(evaluator, corner.lower, corner.middle)
+        free = evaluator.box.free
+        moves = Moves(evaluator, corner.lower, corner.middle)
         order = free[np.argsort(-np.abs(moves.singles(free) - moves.unmoved), kind="stable")]
         grow_groups(found, order, lambda group: moves.test([group], judge), on_close=moves.forget_sets)
 

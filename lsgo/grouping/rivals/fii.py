@@ -13,21 +13,27 @@ def fii(
     evaluator: Evaluator, rng: np.random.Generator, epsilon1: float = 1e-2, epsilon2: float = 1e-2
 ) -> Decomposition:
     """Test each variable against all others (`epsilon1`), then grow groups from the rest (`epsilon2`)."""
-    epsilon1, epsilon2 = as_real("epsilon1", epsilon1, 0), as_real("epsilon2", epsilon2, 0)
+    epsilon1 = as_real("epsilon1", epsilon1, 0)
+    epsilon2 = as_real("epsilon2", epsilon2, 0)
 
     def search(corner: Corner, found: Findings) -> None:
-        free, (lower, middle, upper, *_) = evaluator.box.free, corner
-        neither, alone = evaluator.value(lower), np.empty(lower.size)
+        free = evaluator.box.free
+        (lower, middle, upper, *_) = corner
+        neither = evaluator.value(lower)
+        alone = np.empty(lower.size)
         alone[free] = evaluator.singles(lower, free, upper[free])
         rest_moved, both = (evaluator.singles(middle, free, end[free]) for end in (lower, upper))
         found.settled[free] = ~corner.judge(epsilon1)(neither, alone[free], rest_moved, both)
         while (left := np.flatnonzero(~found.settled)).size:
-            group, newest, left = left[:1], left[:1], left[1:]
+            group = left[:1]
+            newest = left[:1]
+            left = left[1:]
             while newest.size and left.size:
                 shifted = with_value(lower, newest, middle)
                 values = evaluator.value(shifted), evaluator.singles(shifted, left, upper[left])
                 linked = corner.judge(epsilon2)(neither, alone[left], *values)
-                newest, left = left[linked], left[~linked]
+                newest = left[linked]
+                left = left[~linked]
                 group = np.append(group, newest)
             found.merge(group)
             found.settled[group] = True

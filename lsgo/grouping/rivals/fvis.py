@@ -21,8 +21,11 @@ def fvis(evaluator: Evaluator, rng: np.random.Generator, trials: int = 10) -> De
     """RDG's search with Criterion 2: sets are linked if, in one of `trials` random trials, moving one
     reverses the sign of the other's effect.
     """
-    trials, box, floor = as_count("trials", trials), evaluator.box, NoiseFloor(evaluator, rng)
-    stream, n = new_stream(rng), box.lower.size
+    trials = as_count("trials", trials)
+    box = evaluator.box
+    floor = NoiseFloor(evaluator, rng)
+    stream = new_stream(rng)
+    n = box.lower.size
 
     def test_against(group: Ints) -> Test:
         def linked(nodes: Sequence[Node]) -> Flags:
@@ -65,9 +68,12 @@ def _draw_trials(
 ) -> None:
     """Four rows a node: a random point, then with A, both and B drawn anew. Neighbours differ little."""
     for k in range(nodes.size):
-        neither, a_moved = points[4 * k], points[4 * k + 1]
-        both, b_moved = points[4 * k + 2], points[4 * k + 3]
-        key, second_key = np.uint32(random_bits(stream)), np.uint32(random_bits(stream))
+        neither = points[4 * k]
+        a_moved = points[4 * k + 1]
+        both = points[4 * k + 2]
+        b_moved = points[4 * k + 3]
+        key = np.uint32(random_bits(stream))
+        second_key = np.uint32(random_bits(stream))
         for i in range(lower.size):
             neither[i] = a_moved[i] = both[i] = b_moved[i] = _draw(lower[i], upper[i], key, i)
         for i in group:
@@ -81,7 +87,8 @@ def _reversals(values: Floats) -> Floats:
     """For each trial, the smaller of A's two effects if their signs are opposite, and otherwise 0."""
     clearance = np.empty(values.size // 4)
     for k in range(clearance.size):
-        before, after = values[4 * k] - values[4 * k + 1], values[4 * k + 3] - values[4 * k + 2]
+        before = values[4 * k] - values[4 * k + 1]
+        after = values[4 * k + 3] - values[4 * k + 2]
         opposite = (before < 0) != (after < 0) and math.isfinite(before + after)
         clearance[k] = min(abs(before), abs(after)) if opposite else 0.0
     return clearance

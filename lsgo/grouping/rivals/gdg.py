@@ -14,7 +14,8 @@ def gdg(
     evaluator: Evaluator, rng: np.random.Generator, alpha: float = 1e-10, samples: int = 10
 ) -> Decomposition:
     """Test every pair, against `alpha` times the least |f| at `samples` random points."""
-    alpha, samples = as_real("alpha", alpha, 0), as_count("samples", samples)
+    alpha = as_real("alpha", alpha, 0)
+    samples = as_count("samples", samples)
     refuse_large("gdg", evaluator)
 
     def search(corner: Corner, found: Findings) -> None:

@@ -24,10 +24,12 @@ def mee(
 
     Each pair costs twice `samples` evaluations. `step` is that of the difference, as a share of the range.
     """
-    samples, threshold = as_count("samples", samples, _LEAST_SAMPLES), as_real("threshold", threshold, 0)
+    samples = as_count("samples", samples, _LEAST_SAMPLES)
+    threshold = as_real("threshold", threshold, 0)
     if not 0 < as_real("step", step) <= 0.5:
         raise ValueError(f"step must be a share of the range above 0 and at most 0.5, not {step!r}")
-    box, floor = evaluator.box, NoiseFloor(evaluator, rng)
+    box = evaluator.box
+    floor = NoiseFloor(evaluator, rng)
     round_off = 4 * gamma(max(evaluator.free_count**0.5, 16))
 
     def is_linked(context: Floats, i: int, j: int) -> bool:
@@ -39,7 +41,8 @@ def mee(
         finite = np.isfinite(values).all(axis=1)
         if finite.sum() < _LEAST_SAMPLES:
             return False
-        rises, magnitude = np.diff(values[finite])[:, 0], np.abs(values[finite]).max()
+        rises = np.diff(values[finite])[:, 0]
+        magnitude = np.abs(values[finite]).max()
         return bool(
             np.ptp(rises) > round_off * magnitude
             and np.ptp(rises) > 2 * floor(magnitude)
@@ -81,7 +84,8 @@ def _most_information(across: Floats, up: Floats, rows: int, most_columns: int) 
     totals = counts.sum(axis=2)
     entropy = totals * np.log(np.maximum(totals, 1)) - np.sum(counts * np.log(np.maximum(counts, 1)), axis=2)
     entropy[np.tril_indices(cuts.size, -1)] = np.inf
-    least, informations = entropy[0], []
+    least = entropy[0]
+    informations = []
     for _ in range(2, most_columns + 1):
         least = np.min(least[:, None] + entropy, axis=0)
         informations.append(float(entropy[0, -1] - least[-1]) / up.size)

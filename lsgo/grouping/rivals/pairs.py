@@ -23,7 +23,9 @@ def refuse_large(method: str, evaluator: Evaluator) -> None:
 
 def all_pairs(evaluator: Evaluator, corner: Corner, a: Floats) -> Iterator[Row]:
     """For each variable, moved to `a`: the later variables, moved to the middle, and the four values."""
-    free, base, b = evaluator.box.free, corner.lower, corner.middle
+    free = evaluator.box.free
+    base = corner.lower
+    b = corner.middle
     neither = evaluator.value(base)
     b_moved = evaluator.singles(base, free, b[free])
     a_moved = b_moved if a is b else evaluator.singles(base, free, a[free])

@@ -20,7 +20,8 @@ def rdg(
     evaluator: Evaluator, rng: np.random.Generator, alpha: float = 1e-12, samples: int = 10
 ) -> Decomposition:
     """The threshold is `alpha` times the least |f| at `samples` random points."""
-    alpha, samples = as_real("alpha", alpha, 0), as_count("samples", samples)
+    alpha = as_real("alpha", alpha, 0)
+    samples = as_count("samples", samples)
     return _recursive(evaluator, rng, "rdg", lambda: sampled_threshold(evaluator, rng, alpha, samples))
 
 
@@ -46,7 +47,8 @@ def _recursive(
     size: float = np.inf,
 ) -> Decomposition:
     def search(corner: Corner, found: Findings) -> None:
-        judge, neither = corner.judge(threshold()), evaluator.value(corner.lower)
+        judge = corner.judge(threshold())
+        neither = evaluator.value(corner.lower)
 
         def test_against(group: Ints) -> Test:
             def linked(nodes: Sequence[Node]) -> Flags:

@@ -18,9 +18,11 @@ def grow_groups(
 ) -> None:
     """A group is closed when nothing left interacts with it, or when it has reached `size_limit`."""
     while order.size:
-        group, order = order[:1], order[1:]
+        group = order[:1]
+        order = order[1:]
         while (partners := find_partners(order, test_against(group))).size:
-            group, order = np.append(group, partners), order[~np.isin(order, partners)]
+            group = np.append(group, partners)
+            order = order[~np.isin(order, partners)]
             if group.size >= size_limit:
                 break
         found.merge(group)

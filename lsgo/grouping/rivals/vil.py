@@ -21,7 +21,8 @@ def vil(
         quiet_cycles: stop after this many cycles if none has found a link.
         cycles: the most to run. By default they take 60% of the budget, or of 3000·n if there is none.
     """
-    free, floor = evaluator.box.free, NoiseFloor(evaluator, rng)
+    free = evaluator.box.free
+    floor = NoiseFloor(evaluator, rng)
     quiet_cycles = as_count("quiet_cycles", quiet_cycles)
     if cycles is None:
         budget = evaluator.maxfev if evaluator.maxfev < 2**62 else 3000 * free.size
@@ -41,17 +42,22 @@ def vil(
 def _cycle(
     evaluator: Evaluator, found: Findings, context: Floats, floor: NoiseFloor, rng: np.random.Generator
 ) -> None:
-    box, labels = evaluator.box, found.labels
+    box = evaluator.box
+    labels = found.labels
     order = rng.permutation(box.free)
     populations = np.ascontiguousarray(box.take(order).sample(rng, 3).T[:, :, None])
     # Cauchy(0.5, 0.1), kept within (0, 1), by its inverse distribution function.
     scales = 0.5 + 0.1 * np.tan(np.arctan(5.0) * rng.uniform(-1, 1, (order.size, 3)))
     coins = rng.random((order.size, 7))
-    trials, previous, runner_up = np.empty((3, 1)), -1, None
+    trials = np.empty((3, 1))
+    previous = -1
+    runner_up = None
     for k, variable in enumerate(order.tolist()):
         if previous >= 0 and labels[variable] == labels[previous]:
             continue
-        column, members, coin = order[k : k + 1], populations[k], coins[k]
+        column = order[k : k + 1]
+        members = populations[k]
+        coin = coins[k]
         values = evaluator(context, column, members)
         _propose(members, values, scales[k], coin, box.lower[variable], box.upper[variable], trials)
         best, tied = _select(members, values, trials, evaluator(context, column, trials))
@@ -61,7 +67,8 @@ def _cycle(
             if 0 < fall < np.inf and fall > floor(values[best]):
                 found.link(variable, runner_up[0])
         other = (best + 1 + int(2 * coin[6])) % 3
-        previous, runner_up = variable, None if tied else (column, members[other : other + 1])
+        previous = variable
+        runner_up = None if tied else (column, members[other : other + 1])
 
 
 @hot_kernel
@@ -73,7 +80,8 @@ def _propose(
     for i in range(3):
         worst = i if values[i] >= values[worst] else worst
     for i in range(3):
-        own, good = members[i, 0], members[(worst + 1 + int(2 * coins[i])) % 3, 0]
+        own = members[i, 0]
+        good = members[(worst + 1 + int(2 * coins[i])) % 3, 0]
         difference = members[(i + 1) % 3, 0] - members[(i + 2) % 3, 0]
         trial = own + scales[i] * (good - own + (difference if coins[3 + i] < 0.5 else -difference))
         nearest = min(max(trial, lower), upper)
@@ -86,6 +94,7 @@ def _select(members: Floats, values: Floats, trials: Floats, trial_values: Float
     best = 0
     for i in range(3):
         if trial_values[i] < values[i]:
-            members[i, 0], values[i] = trials[i, 0], trial_values[i]
+            members[i, 0] = trials[i, 0]
+            values[i] = trial_values[i]
         best = i if values[i] < values[best] else best
     return best, values[best] == min(values[(best + 1) % 3], values[(best + 2) % 3])

@@ -22,7 +22,8 @@ Method = Callable[[Evaluator, Decomposition, np.random.Generator], None]
 Grouping = Callable[[Evaluator, np.random.Generator], Decomposition]
 
 _PERIOD = 10  # evaluations per variable between two changes of the multipliers
-_GROWTH, _MOST_GROWTH = 1.2, 1e8  # of a constraint's stiffness: when its error has not halved, and in all
+_GROWTH = 1.2  # of a constraint's stiffness, when its error has not halved
+_MOST_GROWTH = 1e8  # in all
 _BISECTIONS = 6
 _REACH = 5.0  # in units of scale, where a bound is missing
 
@@ -96,10 +97,14 @@ class Lagrangian:
     """
 
     def __init__(self, space: Space, spreads: Spreads, projects: bool) -> None:
-        self._space, self._spreads, self._projects = space, spreads, projects
+        self._space = space
+        self._spreads = spreads
+        self._projects = projects
         self._stiffness = self._softest = spreads.value / spreads.levels**2
-        self._multipliers, self._last_gaps = 0 * self._softest, np.inf + self._softest
-        self._offset, self._updated_at = 0.0, 0
+        self._multipliers = 0 * self._softest
+        self._last_gaps = np.inf + self._softest
+        self._offset = 0.0
+        self._updated_at = 0
         self._leader: tuple[float, Visit, float] | None = (
             None  # the least merit, where, and its distance's part
         )
@@ -134,12 +139,14 @@ class Lagrangian:
         return values + np.sum((gaps - shift) * (gaps + shift) * self._stiffness, axis=-1) / 2 + self._offset
 
     def _values(self, context: Floats, indices: Ints, block: Floats) -> Floats:
-        space, points = self._space, as_points(context, indices, block)
+        space = self._space
+        points = as_points(context, indices, block)
         if self._leader and self._child.nfev >= self._updated_at + _PERIOD * self._child.free_count:
             self._update()
         distances = np.zeros(len(points))
         if self._projects:
-            wanted, points = points, space.projected(points)
+            wanted = points
+            points = space.projected(points)
             distances = self._spreads.value * np.sum(((points - wanted) / self._widths) ** 2, axis=1)
         rows = space.rows_at(points) if self._projects else space.rows(context, indices, block)
         merits = (

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from lsgo.evaluation.vectors import Point
 from lsgo.kernels.compiled import EPS, Floats, Ints
-from lsgo.numerics.noise import scatter_along_lines
+from lsgo.numerics.noise import noise_along_lines
 from lsgo.solvers.constrained.interior import Inside
 from lsgo.solvers.constrained.space import Space, Visit
 from lsgo.sparsity.jacobian import Differencer, shifted
@@ -32,9 +32,9 @@ class Derivatives(NamedTuple):
 
 def row_noise(space: Space, at: Visit, towards: Floats, rng: np.random.Generator) -> Floats:
     """Of each output. The line grows while the objective is unchanged."""
-    scatter = scatter_along_lines(space.rows_at, at.point, towards - at.point, _SPANS, rng, slice(1))
+    estimate = noise_along_lines(space.rows_at, at.point, towards - at.point, _SPANS, rng, slice(1))
     return np.maximum(
-        _DEVIATIONS * scatter.deviations, EPS * np.abs(np.nan_to_num(at.row, posinf=0, neginf=0))
+        _DEVIATIONS * estimate.deviations, EPS * np.abs(np.nan_to_num(at.row, posinf=0, neginf=0))
     )
 
 
@@ -56,7 +56,7 @@ class Differences:
         self._movers = inside.movers if inside else free
         self._longest = 0.1 * inside.longest_steps() if inside else space.box.width[free] / 4
         self._sharpness = np.zeros(self._movers.size)  # curvature over noise, in the output where it is most
-        self._scatter = self._sizes = self._heard_at = self.noise = np.empty(0)
+        self._deviations = self._sizes = self._heard_at = self.noise = np.empty(0)
         self._last: tuple[Point, Sparse, Floats] | None = None  # a base, its Jacobian, and the steps
 
     def measure_noise(self, at: Visit) -> None:
@@ -68,7 +68,7 @@ class Differences:
             towards = at.point.copy()
             shares = self._rng.uniform(0.2, 0.5, self._free.size)
             towards[self._free] += shares * (space.box.inward(at.point) * space.scale(at.point))[self._free]
-        self._scatter = self.noise = row_noise(space, at, towards, self._rng)
+        self._deviations = self.noise = row_noise(space, at, towards, self._rng)
         self._heard_at = _sizes(at.row)
         self._sizes = np.maximum(self._sizes, self._heard_at) if self._sizes.size else self._heard_at
 
@@ -79,7 +79,7 @@ class Differences:
     def measure(self, at: Visit, with_curvature: bool) -> Derivatives:
         point = at.point
         scale = self._space.scale(point)[self._movers]
-        shares = np.where(self._sizes > 0, self._scatter / self._sizes, 0)
+        shares = np.where(self._sizes > 0, self._deviations / self._sizes, 0)
         coarseness = np.clip(shares.max(), EPS, 1e-3)
         second = None
         for _ in range(3 * with_curvature):
@@ -110,7 +110,7 @@ class Differences:
         inner = base._replace(x=space.to_inner(base.x))
         reach = space.inner_reach(base.x, _REACH)
         return space.tracker.mend_if_surprised(
-            jacobian, inner, trial, moved - base.x, 0.02, reach, space.scatter
+            jacobian, inner, trial, moved - base.x, 0.02, reach, space.deviations
         )
 
     def _weigh(self, at: Visit, first: sparse.csr_array) -> None:
@@ -118,7 +118,7 @@ class Differences:
         squares = first.power(2)
         self._sizes = _sizes(at.row) + np.sqrt(squares @ self._space.scale(at.point) ** 2)
         round_off = EPS * (_sizes(at.row) + np.sqrt(squares @ at.point**2))
-        self.noise = np.maximum(self._scatter, round_off) + 1e-150
+        self.noise = np.maximum(self._deviations, round_off) + 1e-150
 
     def _steps(self, point: Floats, factor: float, widest: Floats) -> Floats:
         """Such that curvature makes `factor`² times the noise."""

@@ -36,11 +36,18 @@ def exchange(space: Space, is_separable: bool, rng: np.random.Generator) -> None
     least, most = _reach(space, here.point, pairs, directions, rng)
     if not (has_room := most > least).any():
         return
-    pairs, directions, least, most = pairs[has_room], directions[has_room], least[has_room], most[has_room]
+    pairs = pairs[has_room]
+    directions = directions[has_room]
+    least = least[has_room]
+    most = most[has_room]
     is_whole = (space.integer[pairs] & (directions != 0)).any(axis=1)
     own = space.rank(*here)
-    chosen, worst, value = np.zeros(len(pairs)), np.full(len(pairs), own[0]), np.full(len(pairs), own[1])
-    low, high, each = least, most, np.arange(len(pairs))
+    chosen = np.zeros(len(pairs))
+    worst = np.full(len(pairs), own[0])
+    value = np.full(len(pairs), own[1])
+    low = least
+    high = most
+    each = np.arange(len(pairs))
     for samples in _SAMPLES:
         shares = np.clip((np.arange(samples) - rng.random((len(pairs), 1))) / (samples - 2), 0, 1)
         lengths = low[:, None] + shares * (high - low)[:, None]
@@ -53,7 +60,8 @@ def exchange(space: Space, is_separable: bool, rng: np.random.Generator) -> None
         )
         violations[values >= np.finfo(float).max] = np.inf
         best = np.lexsort((values, violations))[:, 0]
-        new_worst, new_value = violations[each, best], values[each, best]
+        new_worst = violations[each, best]
+        new_value = values[each, best]
         gains = (new_worst < worst) | ((new_worst == worst) & (new_value < value))
         # A pair that has not gained looks closer at its best sample, which may lie beside a deeper minimum.
         centre = np.where(gains | (chosen == 0), lengths[each, best], chosen)
@@ -61,7 +69,8 @@ def exchange(space: Space, is_separable: bool, rng: np.random.Generator) -> None
             gains, [lengths[each, best], new_worst, new_value], [chosen, worst, value]
         )
         spacing = np.maximum((high - low) / (samples - 2), is_whole)
-        low, high = np.maximum(centre - spacing, least), np.minimum(centre + spacing, most)
+        low = np.maximum(centre - spacing, least)
+        high = np.minimum(centre + spacing, most)
     if np.count_nonzero(chosen) > 1:
         point = here.point.copy()
         point[pairs] += chosen[:, None] * directions
@@ -70,8 +79,10 @@ def exchange(space: Space, is_separable: bool, rng: np.random.Generator) -> None
 
 def _draw_pairs(space: Space, most: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
     """From one random row. Some pairs move their first variable alone, if the constraints let it."""
-    matrix, row = space.linear.matrix, rng.integers(space.linear.count)
-    factors, is_free = matrix[[row]].toarray()[0], space.box.width > 0
+    matrix = space.linear.matrix
+    row = rng.integers(space.linear.count)
+    factors = matrix[[row]].toarray()[0]
+    is_free = space.box.width > 0
     members = np.flatnonzero(is_free & (factors != 0)) if rng.random() < 0.8 else space.box.free
     pairs = rng.permutation(members)[: 2 * min(most, members.size // 2)].reshape(-1, 2)
     pairs = np.take_along_axis(pairs, np.argsort(~space.integer[pairs], kind="stable"), 1)
@@ -90,10 +101,12 @@ def _reach(
     space: Space, point: Floats, pairs: Ints, directions: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The least and the greatest length of each move that keep the bounds and the linear constraints."""
-    linear, box = space.linear, space.surroundings(point, 10 ** rng.uniform(-1, 1))
+    linear = space.linear
+    box = space.surroundings(point, 10 ** rng.uniform(-1, 1))
     parts = [(linear.matrix[:, pairs[:, k]] * directions[:, k]).toarray().T for k in (0, 1)]
     rates = np.where(np.abs(parts[0] + parts[1]) > 1e-14 * np.abs(parts[0]), parts[0] + parts[1], 0)
-    levels, rates = linear.matrix @ point, np.hstack([directions, rates])
+    levels = linear.matrix @ point
+    rates = np.hstack([directions, rates])
     down, up = (
         np.hstack([(bound - point)[pairs], np.tile(side(limit - levels, 0), (len(pairs), 1))]) / rates
         for bound, limit, side in ((box.lower, linear.low, np.minimum), (box.upper, linear.high, np.maximum))

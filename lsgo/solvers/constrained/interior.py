@@ -21,7 +21,9 @@ class Inside:
     """
 
     def __init__(self, linear: Linear, box: Box, feasible: Floats, scale: Floats) -> None:
-        self._box, self._scale, free = box, scale, box.free
+        self._box = box
+        self._scale = scale
+        free = box.free
         own = sparse.eye_array(feasible.size, format="csr")[free]
         is_equality = linear.low == linear.high
         sides = sparse.vstack([linear.matrix, -linear.matrix, own, -own], format="csr")
@@ -30,16 +32,21 @@ class Inside:
         is_side = np.isfinite(limits) & ~np.concatenate(
             [is_equality, is_equality, np.zeros(2 * free.size, bool)]
         )
-        self._sides, self._limits, is_bound = sides[is_side], limits[is_side], is_bound[is_side]
-        self._equalities, self._levels = linear.matrix[is_equality], linear.low[is_equality]
+        self._sides = sides[is_side]
+        self._limits = limits[is_side]
+        is_bound = is_bound[is_side]
+        self._equalities = linear.matrix[is_equality]
+        self._levels = linear.low[is_equality]
         self.centre, is_flat = self._find_centre(feasible, free)
         is_pinned = np.zeros(feasible.size, bool)
         is_pinned[self._sides[is_flat & is_bound].indices] = True
         self._equalities = sparse.vstack([self._equalities, self._sides[is_flat & ~is_bound]], format="csr")
         self._levels = np.append(self._levels, self._limits[is_flat & ~is_bound])
-        self._sides, self._limits = self._sides[~is_flat], self._limits[~is_flat]
+        self._sides = self._sides[~is_flat]
+        self._limits = self._limits[~is_flat]
         self._limits -= ~is_bound[~is_flat] * MARGIN * (abs(self._sides) @ (np.abs(self.centre) + scale))
-        self.free, self._held = free[~is_pinned[free]], np.flatnonzero(is_pinned | (box.width == 0))
+        self.free = free[~is_pinned[free]]
+        self._held = np.flatnonzero(is_pinned | (box.width == 0))
         self.centre[self._held] = feasible[self._held]
         self._choose_basics()
         self.centre = self._levelled(self.centre[None])[0]
@@ -48,9 +55,11 @@ class Inside:
     def _find_centre(self, feasible: Floats, free: Ints) -> tuple[Floats, np.ndarray]:
         """The largest ball. Where it has no radius, the sides that hem it in are equalities in disguise."""
         units = sparse.diags_array(self._scale).tocsc()[:, free]
-        sides, equalities = (self._sides @ units).tocsr(), (self._equalities @ units).tocsr()
+        sides = (self._sides @ units).tocsr()
+        equalities = (self._equalities @ units).tocsr()
         lengths = np.sqrt(sides.power(2).sum(axis=1))
-        is_flat, centre = lengths == 0, feasible.copy()
+        is_flat = lengths == 0
+        centre = feasible.copy()
         lengths[is_flat] = 1
         sides = sparse.diags_array(1 / lengths) @ sides
         equalities = (
@@ -87,10 +96,13 @@ class Inside:
         if rows.size:
             q, r, order = linalg.qr(rows / lengths, mode="economic", pivoting=True)
         else:
-            q, r, order = np.empty((len(rows), 0)), np.empty((0, room.size)), np.arange(room.size)
+            q = np.empty((len(rows), 0))
+            r = np.empty((0, room.size))
+            order = np.arange(room.size)
         rank = int(np.sum(np.abs(np.diag(r)) > 1e-12))
         inverse = room[order[:rank], None] * np.linalg.inv(r[:rank, :rank])
-        self.basics, self.movers = self.free[order[:rank]], self.free[order[rank:]]
+        self.basics = self.free[order[:rank]]
+        self.movers = self.free[order[rank:]]
         self.response = -(inverse @ r[:rank, rank:] / room[order[rank:]]).T
         self._leveller = inverse @ (q[:, :rank] / lengths).T
         # How much each side feels each mover.
@@ -129,10 +141,8 @@ class Inside:
 
     def move_within(self, members: Ints, rng: np.random.Generator) -> Floats:
         """A random move of these variables, under half the way from the centre to a side. It may be 0."""
-        rows, draw = (
-            self._equalities[:, members].toarray() * self._scale[members],
-            rng.normal(size=members.size),
-        )
+        rows = self._equalities[:, members].toarray() * self._scale[members]
+        draw = rng.normal(size=members.size)
         move = np.zeros(self.centre.size)
         if rows.size:
             draw -= np.linalg.lstsq(rows, rows @ draw)[0]

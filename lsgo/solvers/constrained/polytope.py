@@ -28,9 +28,11 @@ def nearest(linear: Linear, box: Box, point: Floats, scale: Floats, integer: Fla
         near = _by_whole_steps(linear, box, point, integer)
         return _nearest_whole(linear, box, point, scale, integer) if near is None else near
     free = np.flatnonzero((box.width > 0) & linear.touched)
-    model, point = Model(scale[free] ** -2.0), point.copy()
+    model = Model(scale[free] ** -2.0)
+    point = point.copy()
     for _ in range(2 if free.size else 0):  # the second pass removes the round-off of the first
-        values, give = linear.matrix @ point, linear.round_off(point)
+        values = linear.matrix @ point
+        give = linear.round_off(point)
         if (excess(values, linear.low, linear.high) <= give).all():
             break
         room = (box.lower - point)[free], (box.upper - point)[free]
@@ -98,7 +100,8 @@ def _nearest_whole(linear: Linear, box: Box, point: Floats, scale: Floats, integ
 
 def refuse_if_empty(constraints: Constraints, variables: Variables) -> None:
     """Finds the least total violation, and names a row that is left with some."""
-    linear, integer = constraints.linear, variables.integer & constraints.linear.touched
+    linear = constraints.linear
+    integer = variables.integer & constraints.linear.touched
     if not linear.count or (
         variables.x0 is not None and linear.worst_at(variables.x0) <= constraints.tolerance
     ):
@@ -171,14 +174,22 @@ def _hildreth(
         for _ in range(sweeps):
             has_moved = False
             for row in range(low.size):
-                multiplier, least, most = multipliers[row], -np.inf, np.inf
+                multiplier = multipliers[row]
+                least = -np.inf
+                most = np.inf
                 for attempt in range(60):
-                    value, slope, steepest, size = 0.0, 0.0, 0.0, 0.0
+                    value = 0.0
+                    slope = 0.0
+                    steepest = 0.0
+                    size = 0.0
                     for k in range(starts[row], starts[row + 1]):
-                        j, pull = columns[k], entries[k] * ease[columns[k]]
+                        j = columns[k]
+                        pull = entries[k] * ease[columns[k]]
                         wanted = point[j] - (multiplier - multipliers[row]) * pull
                         term = entries[k] * min(max(wanted, lower[j]), upper[j])
-                        value, size, steepest = value + term, size + abs(term), steepest + entries[k] * pull
+                        value = value + term
+                        size = size + abs(term)
+                        steepest = steepest + entries[k] * pull
                         slope += entries[k] * pull if lower[j] < wanted < upper[j] else 0.0
                     limit = (
                         high[row]
@@ -196,7 +207,8 @@ def _hildreth(
                 if multiplier != multipliers[row] and np.isfinite(multiplier):
                     for k in range(starts[row], starts[row + 1]):
                         point[columns[k]] -= (multiplier - multipliers[row]) * entries[k] * ease[columns[k]]
-                    multipliers[row], has_moved = multiplier, True
+                    multipliers[row] = multiplier
+                    has_moved = True
             if not has_moved:
                 break
         for j in range(point.size):

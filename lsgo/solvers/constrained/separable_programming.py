@@ -18,8 +18,12 @@ from lsgo.solvers.constrained.space import Space, Visit
 from lsgo.solvers.subproblem import Solver
 
 COST = 80  # evaluations for each variable
-_GRID, _DIPS, _HALVINGS = 42, 3, 6
-_MOST_VARIABLES, _MOST_ENTRIES = 200, 300_000  # in one programme
+_GRID = 42
+_DIPS = 3
+_HALVINGS = 6
+# In one programme.
+_MOST_VARIABLES = 200
+_MOST_ENTRIES = 300_000
 _PASSES_FOR_A_TRIAL = 3  # that the budget must hold, for one to be tried on a rugged problem
 _MUCH = 0.02  # of |f|
 _MOST_NODES = 100
@@ -54,10 +58,8 @@ def _tabulate_and_polish(part: Constrained) -> None:
 
 def tabulate(space: Space, here: Visit, is_separable: bool, rng: np.random.Generator) -> Iterator[Visit]:
     """One pass over the variables, a random few hundred at a time. Yields the point after each."""
-    free, per_variable = (
-        rng.permutation(space.box.free),
-        space.width + space.linear.matrix.nnz / here.point.size,
-    )
+    free = rng.permutation(space.box.free)
+    per_variable = space.width + space.linear.matrix.nnz / here.point.size
     batches = -(-free.size // int(np.clip(_MOST_ENTRIES / (COST * per_variable), 4, _MOST_VARIABLES)))
     for some in chunks(free.size, -(-free.size // batches)):
         yield (here := _improve(space, here, np.sort(free[some]), is_separable, rng))
@@ -66,7 +68,8 @@ def tabulate(space: Space, here: Visit, is_separable: bool, rng: np.random.Gener
 def _improve(
     space: Space, here: Visit, variables: Ints, is_separable: bool, rng: np.random.Generator
 ) -> Visit:
-    box, x = space.surroundings(here.point, 10 ** rng.uniform(0, 1)), here.point[variables, None]
+    box = space.surroundings(here.point, 10 ** rng.uniform(0, 1))
+    x = here.point[variables, None]
     shares = np.clip((np.arange(_GRID) - rng.random((variables.size, 1))) / (_GRID - 2), 0, 1)
     grid = space.at(box, shares.T, variables).T
     table = _Table(x, np.zeros((variables.size, 1, space.width)))
@@ -85,7 +88,8 @@ def _improve(
             table,
             _beside_dips(table, _lagrangian_of(space, variables, table, multipliers)),
         )
-    programme, most = _Programme(space, here, variables, table), variables.size
+    programme = _Programme(space, here, variables, table)
+    most = variables.size
     while most and (positions := programme.solve(most, is_whole=True)) is not None:
         point = here.point.copy()
         point[variables] = positions
@@ -150,13 +154,14 @@ class _Programme:
     """Weights on each variable's entries that sum to 1. At most one variable for each row gets a mixture."""
 
     def __init__(self, space: Space, here: Visit, variables: Ints, table: _Table) -> None:
-        self._space, self._variables, self._table = space, variables, table
+        self._space = space
+        self._variables = variables
+        self._table = table
         self._is_entry = np.isfinite(table.positions)
-        self._owners, self._start = np.nonzero(self._is_entry)[0], here.point[variables]
-        self._moves, changes = (
-            (table.positions - self._start[:, None])[self._is_entry],
-            table.changes[self._is_entry],
-        )
+        self._owners = np.nonzero(self._is_entry)[0]
+        self._start = here.point[variables]
+        self._moves = (table.positions - self._start[:, None])[self._is_entry]
+        changes = table.changes[self._is_entry]
         rows = sparse.vstack(
             [
                 space.linear.matrix[:, variables[self._owners]] * self._moves,
@@ -166,10 +171,8 @@ class _Programme:
         )
         sizes = abs(rows).max(axis=1).toarray().ravel()
         self._live = np.flatnonzero(sizes)
-        self._sizes, self._unit = (
-            sizes[self._live],
-            np.median(np.abs(changes[:, 0])) or np.abs(changes[:, 0]).max() or 1,
-        )
+        self._sizes = sizes[self._live]
+        self._unit = np.median(np.abs(changes[:, 0])) or np.abs(changes[:, 0]).max() or 1
         self._rows = (
             sparse.diags_array(1 / self._sizes, shape=(self._live.size,) * 2) @ rows[self._live]
         ).tocsc()
@@ -181,7 +184,8 @@ class _Programme:
 
     def solve(self, most_moved: float = np.inf, is_whole: bool = False) -> Floats | None:
         """The variables' positions. Further unknowns are each row's value, and its violation either way."""
-        count, m = self._variables.size, self._low.size
+        count = self._variables.size
+        m = self._low.size
         own = sparse.eye_array(m) if m else sparse.csr_array((0, 0))
         choices = sparse.csr_array((np.ones(self._owners.size), (self._owners, np.arange(self._owners.size))))
         matrix = sparse.vstack(
@@ -191,10 +195,8 @@ class _Programme:
             ],
             format="csc",
         )
-        totals, moved = (
-            np.append(np.zeros(m), np.ones(count)),
-            np.append(self._moves != 0, np.zeros(3 * m))[None],
-        )
+        totals = np.append(np.zeros(m), np.ones(count))
+        moved = np.append(self._moves != 0, np.zeros(3 * m))[None]
         costs = np.concatenate([self._costs, np.zeros(m), np.full(2 * m, 1e5)])
         lower = np.concatenate([0 * self._costs, self._low, np.zeros(2 * m)])
         upper = np.concatenate([0 * self._costs + np.inf, self._high, np.full(2 * m, np.inf)])
@@ -213,7 +215,8 @@ class _Programme:
         if found.x is None:
             return None
         self.multipliers[self._live] = -found.eqlin.marginals[:m] * self._unit / self._sizes
-        weights, is_integer = found.x, self._space.integer[self._variables]
+        weights = found.x
+        is_integer = self._space.integer[self._variables]
         whole = np.append(is_integer[self._owners], np.zeros(3 * m, bool))
         if is_whole and (np.abs(weights - weights.round())[whole] > 1e-9).any():
             # Whole weights are sought among the entries that are nearly as good at these multipliers.

@@ -9,7 +9,7 @@ import numpy as np
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.vectors import point_at
 from lsgo.kernels.compiled import Floats, Ints
-from lsgo.numerics.output_noise import scatter_beyond_round_off
+from lsgo.numerics.output_noise import deviations_beyond_round_off
 from lsgo.problem import Box
 from lsgo.problem.blocks import chunks, rows_that_fit, take_rows
 from lsgo.problem.constraints import Constraints
@@ -41,21 +41,26 @@ class Space:
 
     Attributes:
         loss: that of a fit, or None.
-        tracker, scatter: the pattern of the terms and constraints, if it has been sought, and their noise.
+        tracker, deviations: the pattern of the terms and constraints, if it has been sought, and their noise.
         best_jacobian: `(x, scale, matrix)` of a fit's residuals near the best point, in inner coordinates.
     """
 
     def __init__(
         self, evaluator: Evaluator, constraints: Constraints, variables: Variables, loss: Loss | None = None
     ) -> None:
-        self.evaluator, self.linear, self.tolerance = evaluator, constraints.linear, constraints.tolerance
+        self.evaluator = evaluator
+        self.linear = constraints.linear
+        self.tolerance = constraints.tolerance
         self._uses_tolerance = False
-        self.integer, self.everything, self.loss = variables.integer, evaluator.everything, loss
+        self.integer = variables.integer
+        self.everything = evaluator.everything
+        self.loss = loss
         self.tracker: PatternTracker | None = None
-        self.scatter = np.empty(0)
+        self.deviations = np.empty(0)
         self.jacobians = 0
         self.best_jacobian: tuple[Floats, Floats, Sparse] | None = None
-        self._constraints, self._variables = constraints, variables
+        self._constraints = constraints
+        self._variables = variables
         self._is_inner = variables.log & ~variables.integer & ~self.linear.touched
         self.is_geometric = variables.log & ~self._is_inner
         self.is_open = np.isinf(variables.lower) | np.isinf(variables.upper)
@@ -69,16 +74,15 @@ class Space:
             self._keep_start_feasible()
 
     def _keep_start_feasible(self) -> None:
-        linear, start = self.linear, self.feasible_near(self.start)
+        linear = self.linear
+        start = self.feasible_near(self.start)
         if start is None:
             raise ValueError("keep_feasible found no point that meets the linear constraints: pass one as x0")
         sizes = abs(linear.matrix) @ (np.abs(start) + self.scale(start))
         is_flat = linear.high - linear.low <= MARGIN * sizes
         give = np.where(is_flat, 10 * MARGIN, MARGIN / 10) * sizes
-        self._guard, is_moved = (
-            Linear(linear.matrix, linear.low - give, linear.high + give),
-            start is not self.start,
-        )
+        self._guard = Linear(linear.matrix, linear.low - give, linear.high + give)
+        is_moved = start is not self.start
         self.start = start
         if is_moved:
             self.start = self._pulled_in(start[None])[0]
@@ -134,8 +138,8 @@ class Space:
         start = point_at(evaluator, self.to_inner(at.point))
         reach = self.inner_reach(at.point, 0.15)
         tracker = PatternTracker(evaluator, rng, report)
-        self.scatter = scatter_beyond_round_off(evaluator, start, reach, rng)
-        tracker.find(start, reach, self.scatter)
+        self.deviations = deviations_beyond_round_off(evaluator, start, reach, rng)
+        tracker.find(start, reach, self.deviations)
         self.tracker = None if tracker.is_plain else tracker
 
     def note_jacobian(self, point: Floats, jacobian: Sparse) -> None:
@@ -187,7 +191,9 @@ class Space:
 
     def at(self, box: Box, shares: Floats, indices: Ints | slice = slice(None)) -> Floats:
         """The positions at these shares of each variable's range, on its own scale."""
-        lower, upper, whole = box.lower[indices], box.upper[indices], self.integer[indices]
+        lower = box.lower[indices]
+        upper = box.upper[indices]
+        whole = self.integer[indices]
         even = lower - 0.5 * whole + shares * (upper - lower + whole)
         positions = np.where(self.is_geometric[indices], lower * (upper / lower) ** shares, even)
         return np.clip(np.where(whole, np.rint(positions), positions), lower, upper)

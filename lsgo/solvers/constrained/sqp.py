@@ -49,7 +49,9 @@ class Descent:
     """
 
     def __init__(self, space: Space, start: Visit, is_separable: bool, rng: np.random.Generator) -> None:
-        self._space, self.here, self.multipliers = space, start, np.zeros(space.limits[0].size)
+        self._space = space
+        self.here = start
+        self.multipliers = np.zeros(space.limits[0].size)
         held = Box(*(np.where(space.integer, start.point, bound) for bound in space.box))
         self._inside = None
         if space.is_kept:
@@ -63,8 +65,11 @@ class Descent:
         self._differences = Differences(space, self._free, self._inside, rng)
         self._known_rows, self._weights = space.linear.matrix[:, self._free], self.multipliers.copy()
         self._is_diagonal = is_separable and not (self._inside and self._inside.basics.size)
-        self._is_careful, self._iterations, self._setbacks = False, 0, 0
-        self.is_stationary, self._trail = False, deque[Visit](maxlen=_TRAIL)
+        self._is_careful = False
+        self._iterations = 0
+        self._setbacks = 0
+        self.is_stationary = False
+        self._trail = deque[Visit](maxlen=_TRAIL)
         self._first_promise = 0.0
         self._is_elastic = False  # the linearised constraints cannot be met
         self._gains: deque[float] = deque(maxlen=_WINDOW)
@@ -79,7 +84,8 @@ class Descent:
 
         Returns the gain in merit. It gives up once its pace shows that it will not catch the best point.
         """
-        space, until = self._space, self._space.clock + evaluations
+        space = self._space
+        until = self._space.clock + evaluations
         if self.is_over:
             return 0.0
         total = 0.0
@@ -110,7 +116,8 @@ class Descent:
         return total
 
     def _is_hopeless(self) -> bool:
-        value, last_gains = self.here.row[0], list(self._gains)[-5:]
+        value = self.here.row[0]
+        last_gains = list(self._gains)[-5:]
         lag = value - self._space.evaluator.best_value
         return len(last_gains) == 5 and lag > 1e-5 * abs(value) and sum(last_gains) < 0.03 * lag
 
@@ -155,16 +162,19 @@ class Descent:
 
     def _diagonal(self) -> Floats:
         """The Lagrangian's curvature, but enough that no variable moves by more than its scale."""
-        scale, known = self._space.scale(self.here.point)[self._free], self._space.linear.count
+        scale = self._space.scale(self.here.point)[self._free]
+        known = self._space.linear.count
         weights = np.append(1, self.multipliers[known:])
         bends = np.abs(weights @ self._second) if self._is_diagonal else np.abs(weights) @ abs(self._second)
-        bends, pulls = bends * scale**2, np.abs(self._gradient + self.multipliers @ self._jacobian) * scale
+        bends = bends * scale**2
+        pulls = np.abs(self._gradient + self.multipliers @ self._jacobian) * scale
         typical = max(np.abs(self._gradient * scale).max(), np.median(bends)) or bends.max() or 1.0
         floor = np.where(bends > 0, 1e-9, 1e-6 if self._is_diagonal else 1e-2) * typical
         return np.maximum(np.maximum(bends, pulls / 10), floor) / scale**2
 
     def _learn(self, before: Visit) -> None:
-        gradient, jacobian = self._gradient, self._jacobian
+        gradient = self._gradient
+        jacobian = self._jacobian
         if self._differences.is_stale(self.here.row):
             self._differences.measure_noise(self.here)
         self._is_diagonal &= self._iterations < _DIAGONAL_ITERATIONS
@@ -190,7 +200,9 @@ class Descent:
         self, gradient: Floats, levels: Floats, may_relax: bool = True
     ) -> tuple[Floats, Floats] | None:
         """The step from here, if the constraints had these values here."""
-        point, (low, high), free = self.here.point, self._space.limits, self._free
+        point = self.here.point
+        (low, high) = self._space.limits
+        free = self._free
         margin = np.minimum(2 * self._give, (high - low) / 2)
         room = (bound[free] - point[free] for bound in self._space.box)
         region = Region(self._jacobian, low + margin - levels, high - margin - levels, self._give, *room)
@@ -303,11 +315,13 @@ class Descent:
 
     def _repair(self) -> None:
         """Newton's method on the constraints with the last Jacobian, so that the run has a feasible point."""
-        space, visit = self._space, self.here
+        space = self._space
+        visit = self.here
         worst = space.misses(*visit).max(initial=0)
         for _ in range(12):
             if worst <= space.tolerance / 2 or (step := self._corrected(0 * self._gradient, visit)) is None:
                 return
-            visit, before = self._visit(step), worst
+            visit = self._visit(step)
+            before = worst
             if not (worst := space.misses(*visit).max()) < 0.7 * before:
                 return

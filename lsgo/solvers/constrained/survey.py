@@ -10,7 +10,8 @@ _TRIALS = 12  # each parts a linked pair with even odds
 
 def is_separable(space: Space, rng: np.random.Generator) -> bool:
     """Whether all outputs are sums over the variables, by the four-point test between random halves."""
-    box, noise = space.surroundings(space.start, 1), None
+    box = space.surroundings(space.start, 1)
+    noise = None
     if space.is_kept and space.is_knotted:
         return False
     for _ in range(_TRIALS):

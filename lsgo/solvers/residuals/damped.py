@@ -96,15 +96,19 @@ def _dense_solver(square: Floats) -> Solve:
 
 def _sparse_factoriser(matrix: Sparse) -> Callable[[Floats], Solve]:
     """A long row would fill the square, so such rows form a border around it."""
-    by_rows, size = matrix.tocsr(), matrix.shape[1]
+    by_rows = matrix.tocsr()
+    size = matrix.shape[1]
     is_long = np.diff(by_rows.indptr) > max(100, size // 10)
-    count, floor = int(is_long.sum()), np.zeros(size)
+    count = int(is_long.sum())
+    floor = np.zeros(size)
     if 0 < count < size // 2:
-        short, long = by_rows[~is_long], by_rows[is_long]
+        short = by_rows[~is_long]
+        long = by_rows[is_long]
         square = sparse.block_array([[short.T @ short, long.T], [long, -sparse.eye_array(count)]])
         floor = 1e-10 * (long * long).sum(axis=0)  # a smaller pivot would cancel away the border's digits
     else:
-        square, count = by_rows.T @ by_rows, 0
+        square = by_rows.T @ by_rows
+        count = 0
 
     def factorise(damping: Floats) -> Solve:
         for boost in _BOOSTS:

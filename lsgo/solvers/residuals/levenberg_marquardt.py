@@ -50,9 +50,9 @@ def minimise(fit: Fit, limits: Limits = ENDLESS) -> Work:
     if fit.has_doubtful_scales:
         fit.measure_noise(start_of(fit))
     point = yield from settle(fit, start_of(fit), limits)
-    while (before := fit.scatter.mean()) > 0:  # noise that is relative shrinks with the residuals
+    while (before := fit.deviations.mean()) > 0:  # noise that is relative shrinks with the residuals
         fit.measure_noise(point)
-        if not fit.scatter.mean() < before / 4:
+        if not fit.deviations.mean() < before / 4:
             break
         point = yield from settle(fit, point, limits)
     yield from _leave_plateau(fit, limits)
@@ -64,7 +64,7 @@ def minimise(fit: Fit, limits: Limits = ENDLESS) -> Work:
         has_other_whole_numbers = (fit.evaluator.best_x != point.x)[fit.whole].any()
         if (
             is_beaten
-            and not fit.scatter.any()
+            and not fit.deviations.any()
             and (fit.value < 0.99 * fit.cost(point) or has_other_whole_numbers)
         ):
             yield from settle(fit, best_point(fit.evaluator), limits)
@@ -75,7 +75,7 @@ def minimise(fit: Fit, limits: Limits = ENDLESS) -> Work:
 def start_of(fit: Fit) -> Point:
     """The user's start, unless a clearly better point has been seen."""
     best = best_point(fit.evaluator)
-    is_better = fit.cost(best) < fit.cost(fit.first) * (_CLEAR_OF_LUCK if fit.scatter.any() else 1)
+    is_better = fit.cost(best) < fit.cost(fit.first) * (_CLEAR_OF_LUCK if fit.deviations.any() else 1)
     return best if is_better else fit.first
 
 
@@ -218,10 +218,13 @@ def is_exact(fit: Fit, point: Point) -> Flags:
 
 def _blur(fit: Fit, point: Point) -> Floats:
     """How far the noise moves each part's cost, and what a step would promise that only fitted the noise."""
-    pattern, slopes = fit.pattern, fit.loss.weights(point.terms)[0]
-    spread = np.sqrt(pattern.over_terms((slopes * (np.abs(point.terms) + fit.scatter) * fit.scatter) ** 2))
+    pattern = fit.pattern
+    slopes = fit.loss.weights(point.terms)[0]
+    spread = np.sqrt(
+        pattern.over_terms((slopes * (np.abs(point.terms) + fit.deviations) * fit.deviations) ** 2)
+    )
     fitted_share = np.fmin(1, pattern.over_variables(np.ones(point.x.size)) / pattern.over_terms(slopes**0))
-    return 2 * np.nan_to_num(spread) + 1.5 * fitted_share * pattern.over_terms(slopes * fit.scatter**2)
+    return 2 * np.nan_to_num(spread) + 1.5 * fitted_share * pattern.over_terms(slopes * fit.deviations**2)
 
 
 def _merged(fit: Fit, taken: Flags, tried: Flags, trial: Point, point: Point) -> Point:

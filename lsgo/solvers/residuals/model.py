@@ -9,7 +9,7 @@ from scipy import sparse
 from lsgo.evaluation.evaluator import Evaluator
 from lsgo.evaluation.vectors import Point, change, point_at
 from lsgo.kernels.compiled import EPS, Flags, Floats
-from lsgo.numerics.output_noise import SOUND_BEND, STEP, bend_of_a_difference, measure_scatter, tolerance
+from lsgo.numerics.output_noise import SOUND_BEND, STEP, bend_of_a_difference, measure_deviations, tolerance
 from lsgo.problem.decomposition import Decomposition
 from lsgo.problem.losses import Loss
 from lsgo.solvers.subproblem import Subproblem
@@ -40,7 +40,7 @@ class Fit(Subproblem):
     pattern allows.
 
     Attributes:
-        scatter: each residual's noise, as a standard deviation.
+        deviations: each residual's noise, as a standard deviation.
         jacobian, jacobian_x: the latest one, a sparse array by columns, and where it was taken.
         jacobians: how many there have been.
         settled: the best minimum so far with its Jacobian, or None during the first descent.
@@ -73,7 +73,7 @@ class Fit(Subproblem):
         self._longest_scale = np.full(size, np.inf)
         self._least_steps = self.whole * 1.0
         self._is_idle = np.zeros(size, bool)
-        self.scatter = np.zeros(start.terms.size)
+        self.deviations = np.zeros(start.terms.size)
         self._wide_steps = 0.01 * self.scale(start.x)
         self.jacobian: Sparse = None
         self.jacobian_x: Floats | None = None
@@ -89,12 +89,12 @@ class Fit(Subproblem):
 
     @property
     def calls_per_jacobian(self) -> int:
-        return self.tracker.calls_per_jacobian * (2 if self.scatter.any() else 1)
+        return self.tracker.calls_per_jacobian * (2 if self.deviations.any() else 1)
 
     @property
     def difference_share(self) -> float:
         """Of each variable's scale: the longest move of a difference in which all of them move."""
-        coarseness = np.linalg.norm(self.scatter) / (np.linalg.norm(self.first.terms) or 1.0)
+        coarseness = np.linalg.norm(self.deviations) / (np.linalg.norm(self.first.terms) or 1.0)
         return float(np.clip(np.sqrt(coarseness), *_SHARES_OF_ALL))
 
     def scale(self, x: Floats) -> Floats:
@@ -119,24 +119,26 @@ class Fit(Subproblem):
         self.has_doubtful_scales = False
         evaluator = self.evaluator
         self._is_current = False
-        self.scatter = np.zeros(at.terms.size)
+        self.deviations = np.zeros(at.terms.size)
         for _ in range(3):
             bend = bend_of_a_difference(evaluator, at, self.scale(at.x), self.rng)
             if bend.share <= _SLIGHT_BEND:
                 return
-            scatter = measure_scatter(evaluator, at, self.scale(at.x), self.rng)
-            is_noise = bend.size <= _UNEXPLAINED * np.linalg.norm(scatter)
+            deviations = measure_deviations(evaluator, at, self.scale(at.x), self.rng)
+            is_noise = bend.size <= _UNEXPLAINED * np.linalg.norm(deviations)
             self.has_doubtful_scales = is_frugal and not is_noise
             if self.has_doubtful_scales:
-                scatter = np.maximum(scatter, bend.size / np.sqrt(scatter.size))
+                deviations = np.maximum(deviations, bend.size / np.sqrt(deviations.size))
             if is_noise or is_frugal or not self._shorten_scales(at, bend.size):
                 break
-        is_more_than_round_off = (scatter > 100 * EPS * np.abs(at.terms).max()).any()
+        is_more_than_round_off = (deviations > 100 * EPS * np.abs(at.terms).max()).any()
         if bend.share > SOUND_BEND and (is_more_than_round_off or bend.size):
-            self.scatter = scatter
-        if self.scatter.any() and (tiny := self._is_tiny(at.x)).any():
+            self.deviations = deviations
+        if self.deviations.any() and (tiny := self._is_tiny(at.x)).any():
             doubled = point_at(evaluator, shifted(self.bounds, at.x, tiny * self.scale(at.x)))
-            if (np.abs(change(doubled.terms, at.terms)) <= 1e-6 * np.abs(at.terms) + 5 * self.scatter).all():
+            if (
+                np.abs(change(doubled.terms, at.terms)) <= 1e-6 * np.abs(at.terms) + 5 * self.deviations
+            ).all():
                 self._typical[tiny] = self._unit[tiny]
                 self._wide_steps = 0.01 * self.scale(at.x)
                 self.measure_noise(at, is_frugal)
@@ -159,13 +161,13 @@ class Fit(Subproblem):
 
     def find_pattern(self, at: Point, most_calls: float = np.inf) -> bool:
         """Returns False if it gave up, since that would take more than about so many calls."""
-        if self.evaluator.free_count < FEWEST_SCREENED and not self.scatter.any():
+        if self.evaluator.free_count < FEWEST_SCREENED and not self.deviations.any():
             return True
-        return self.tracker.find(at, _REACH * self.scale(at.x), self.scatter, most_calls)
+        return self.tracker.find(at, _REACH * self.scale(at.x), self.deviations, most_calls)
 
     def mend(self, at: Point, watched: Flags, elsewhere: Floats | None = None) -> bool:
         """Search again for what these residuals read."""
-        is_mended = self.tracker.mend(at, watched, _REACH * self.scale(at.x), self.scatter, elsewhere)
+        is_mended = self.tracker.mend(at, watched, _REACH * self.scale(at.x), self.deviations, elsewhere)
         self._is_current &= not is_mended
         return is_mended
 
@@ -176,15 +178,15 @@ class Fit(Subproblem):
             return True
         steps = np.where(self._least_steps > 0, 0.0, self._steps(at.x))
         trial = point_at(self.evaluator, shifted(self.bounds, at.x, random_steps(steps, self.rng)))
-        share = 0.3 if self.scatter.any() else share  # steps are then long enough to bend
+        share = 0.3 if self.deviations.any() else share  # steps are then long enough to bend
         reach = _REACH * self.scale(at.x)
-        if self.tracker.mend_if_surprised(jacobian, at, trial, trial.x - at.x, share, reach, self.scatter):
+        if self.tracker.mend_if_surprised(jacobian, at, trial, trial.x - at.x, share, reach, self.deviations):
             self._is_current = False
         return self._is_current
 
     def differentiate(self, at: Point) -> Sparse:
         if not (self._is_current and at.x is self.jacobian_x):
-            jacobian = self._central(at) if self.scatter.any() else self._forward(at)
+            jacobian = self._central(at) if self.deviations.any() else self._forward(at)
             self.jacobian = jacobian
             self.jacobian_x = at.x
             self._is_current = True
@@ -195,7 +197,7 @@ class Fit(Subproblem):
 
     def doubt_idle_variables(self, at: Point) -> bool:
         """Give them their longer steps again. Returns whether one has an effect here after all."""
-        if self.scatter.any() or not self._is_idle.any():
+        if self.deviations.any() or not self._is_idle.any():
             return False
         idle = self._is_idle
         self._is_idle = np.zeros(idle.size, bool)
@@ -205,7 +207,7 @@ class Fit(Subproblem):
         return not self._is_current
 
     def _steps(self, x: Floats) -> Floats:
-        if self.scatter.any():
+        if self.deviations.any():
             steps = self._wide_steps
         else:
             steps = np.maximum(STEP * self.scale(x), 4 * EPS * np.abs(x))
@@ -214,7 +216,7 @@ class Fit(Subproblem):
     def _differencer(self, at: Point) -> Differencer:
         reads = self.pattern.reads
         is_dense = 4 * reads.nnz > np.prod(reads.shape)
-        least = 0.0 if is_dense else tolerance(at.terms, self.scatter) * (self.scatter > 0)
+        least = 0.0 if is_dense else tolerance(at.terms, self.deviations) * (self.deviations > 0)
         return self.tracker.applied_to(differencer_of(self.evaluator)._replace(box=self.bounds, least=least))
 
     def _slopes(self, at: Point, steps: Floats) -> Sparse:
@@ -241,7 +243,7 @@ class Fit(Subproblem):
         )
         if (has_changed := change(far.terms, at.terms) != 0).any():
             if not self.tracker.is_plain and (np.diff(self.pattern.reads.indptr)[is_zero] == 0).any():
-                self.tracker.mend(at, has_changed, _REACH * scale, self.scatter)
+                self.tracker.mend(at, has_changed, _REACH * scale, self.deviations)
             for share in _LONGER_STEPS:
                 if (shows := is_zero & (column_norms(self._slopes(at, is_zero * share * scale)) > 0)).any():
                     steps = shows * min(_QUANTA * share, _REACH) * scale
@@ -260,7 +262,7 @@ class Fit(Subproblem):
         for _ in range(4):
             steps = self._steps(at.x)
             slopes, second = self._differencer(at).central(at, steps)
-            noise = np.sqrt((slopes != 0).T @ (self.scatter + EPS * np.abs(at.terms)) ** 2)
+            noise = np.sqrt((slopes != 0).T @ (self.deviations + EPS * np.abs(at.terms)) ** 2)
             bend = column_norms(second) * steps**2
             factor = np.clip(np.nan_to_num(np.sqrt(_BEND * noise / bend), nan=4), 0.03, 4)
             self._wide_steps = np.clip(self._wide_steps * factor, STEP * scale, _REACH * scale)

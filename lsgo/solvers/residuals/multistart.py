@@ -35,7 +35,7 @@ def _walks(fit: Fit) -> Work:
             yield Report(is_finished=True)
             continue
         if walk == 1 and evaluator.remaining > 2 * fit.tracker.calls + 100:
-            fit.tracker.survey(fit.scatter)
+            fit.tracker.survey(fit.deviations)
         if (merged := _keep_better(fit, best, _walk(fit, best, walk, odds))) is not best:
             _completed(settle(fit, merged, Limits(_STEPS)))
             is_polished = False
@@ -84,7 +84,7 @@ def _keep_better(fit: Fit, best: Point, found: Point) -> Point:
         return best
     expected = fit.pattern.mixed(better, found, best)
     merged = point_at(fit.evaluator, expected.x)
-    allowed = 2 * tolerance(merged.terms, fit.scatter) + 1e-6 * np.abs(best.terms).mean()
+    allowed = 2 * tolerance(merged.terms, fit.deviations) + 1e-6 * np.abs(best.terms).mean()
     wrong = np.abs(change(merged.terms, expected.terms)) > allowed
     if wrong.any() and np.isfinite(merged.terms).any():  # the parts were not independent after all
         fit.mend(merged, wrong, np.where(merged.x == best.x, found.x, best.x))
@@ -93,7 +93,9 @@ def _keep_better(fit: Fit, best: Point, found: Point) -> Point:
 
 def _sample(fit: Fit, best: Point, count: int) -> Floats:
     """For each part, the best of some random points."""
-    box, starts, least = fit.evaluator.box, best.x, np.full(fit.pattern.part_count, np.inf)
+    box = fit.evaluator.box
+    starts = best.x
+    least = np.full(fit.pattern.part_count, np.inf)
     if count == 1:
         return box.sample(fit.rng, 1)[0]
     drawn: list[Floats] = []
@@ -104,10 +106,8 @@ def _sample(fit: Fit, best: Point, count: int) -> Floats:
 
     for terms in each_vector(fit.evaluator, best, count, draw):
         costs = fit.costs(terms)
-        starts, least = (
-            np.where((costs < least)[fit.pattern.variable_parts], drawn.pop(0), starts),
-            np.fmin(costs, least),
-        )
+        starts = np.where((costs < least)[fit.pattern.variable_parts], drawn.pop(0), starts)
+        least = np.fmin(costs, least)
     return starts
 
 
@@ -116,7 +116,9 @@ def _scan(fit: Fit, best: Point, count: int, odds: Floats) -> Floats:
 
     `odds` are each variable's chances to be the one. They fall when its line has no other dip.
     """
-    box, pattern, rng = fit.evaluator.box, fit.pattern, fit.rng
+    box = fit.evaluator.box
+    pattern = fit.pattern
+    rng = fit.rng
     chosen = np.full(pattern.part_count, -1)
     shuffled = box.free[np.argsort(odds[box.free] / rng.exponential(size=box.free.size))]
     chosen[pattern.variable_parts[shuffled]] = shuffled

@@ -30,7 +30,7 @@ def on_plateau(fit: Fit, point: Point, jacobian: Sparse) -> Flags:
         return is_faint
     back = point_at(fit.evaluator, np.where(is_faint, fit.first.x, point.x))
     changes = np.abs(change(back.terms, point.terms))
-    changes = np.where(changes > 2 * tolerance(point.terms, fit.scatter), changes, 0.0)
+    changes = np.where(changes > 2 * tolerance(point.terms, fit.deviations), changes, 0.0)
     return is_faint & (np.sqrt(pattern.over_terms(changes**2)) > _CLEAR * sizes)[pattern.variable_parts]
 
 
@@ -63,7 +63,7 @@ def move_far(fit: Fit, point: Point, jacobian: Sparse) -> FarMoves:
 def _along(fit: Fit, point: Point, moving: Flags) -> tuple[Point, bool]:
     """The lowest point, and whether a move changed any residual that is not met already."""
     outward = moving * np.copysign(np.maximum(np.abs(point.x), fit.scale(point.x)), point.x)
-    least = 2 * tolerance(point.terms, fit.scatter)
+    least = 2 * tolerance(point.terms, fit.deviations)
     lowest = point
     matters = False
     last = point.x

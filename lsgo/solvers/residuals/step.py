@@ -23,12 +23,16 @@ def model_step(
     fit: Fit, point: Point, jacobian: Sparse, radii: Floats, working: Flags
 ) -> tuple[Floats, Floats]:
     """The next point for the parts that are working, and the gain that the model promises each."""
-    x, box, pattern, scale = point.x, fit.bounds, fit.pattern, fit.scale(point.x)
+    x = point.x
+    box = fit.bounds
+    pattern = fit.pattern
+    scale = fit.scale(point.x)
     residuals = np.where(working[pattern.term_parts], point.terms, 0)
     slope, curvature = fit.loss.weights(residuals)
     # A robust loss is flat or concave on outliers. A floor keeps the model a bowl.
     weights = np.maximum(curvature, 0.3 * slope)
-    gradient, columns = jacobian.T @ (slope * residuals), entry_columns(jacobian)
+    gradient = jacobian.T @ (slope * residuals)
+    columns = entry_columns(jacobian)
     scaled = jacobian.data * np.sqrt(weights)[jacobian.indices] * scale[columns]
 
     def best_step(free: Flags, pull: Floats) -> Floats:
@@ -64,7 +68,9 @@ def model_step(
 
 def updated(fit: Fit, jacobian: Sparse, before: Point, after: Point) -> Sparse:
     """Schubert's form of Broyden's update: the least change within the pattern that explains the step."""
-    step, rows, columns = after.x - before.x, jacobian.indices, entry_columns(jacobian)
+    step = after.x - before.x
+    rows = jacobian.indices
+    columns = entry_columns(jacobian)
     direction = np.nan_to_num(step / fit.scale(before.x) ** 2)[columns]
     lengths = np.bincount(rows, direction * step[columns], jacobian.shape[0])
     unexplained = (after.terms - before.terms - jacobian @ step) / lengths
