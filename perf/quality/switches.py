@@ -3,7 +3,7 @@
     python -m perf.quality.switches FOLDER [--only SWITCH ...] [--seeds 2]
 
 For each switch it counts the problems on which the gap that is left grows, and shrinks, by more than half,
-and gives the geometric mean of the ratio. Runs are kept in the folder, so it can be stopped and started again.
+and gives the geometric mean of the ratio. Runs are kept in the folder, so it can be resumed.
 """
 
 import argparse
