@@ -26,6 +26,7 @@ _WIDTH = 24  # variables in a block: two rounds for a dozen workers, and a line 
 _ROUNDS = 4  # of differences for each round of the line search, where there are many workers
 _TURNS = 4  # in a sweep
 _SWEEPS_KEPT = 5  # for the subspace step
+_FIRST_TRIAL = 1  # blocks before it
 _TRIAL_WIDTH = 8  # variables that try both ways
 _BADLY_SCALED = 30  # the ratio of the upper to the lower quartile of their curvatures
 _WAIT_GROWTH = 3  # of the blocks between two trials, while they favour the same way
@@ -56,7 +57,7 @@ def _sweeps(part: Subproblem) -> Work:
     displacements = deque[Floats](maxlen=_SWEEPS_KEPT)
     blocks_per_turn = math.ceil(len(blocks) / _TURNS)
     wait = len(blocks)
-    until_trial = 1
+    until_trial = _FIRST_TRIAL
     while True:
         start = part.best
         value_at_start = part.value

@@ -28,7 +28,7 @@ _SOLVERS = ("blocks", "spsa", "sparse", "lbfgs", "cmaes", "hops", "axes", "scan"
 # A rule is switched off by a value of its constant at which it never applies.
 RULES = {
     "subspace step": {"solvers.subspace_step._REACH": 0.0},
-    "two-sided blocks": {"solvers.block_descent._TRIAL_WIDTH": 0},
+    "two-sided blocks": {"solvers.block_descent._FIRST_TRIAL": math.inf},
     "spread of curvatures": {"solvers.block_descent._BADLY_SCALED": math.inf},
     "user's units": {"solvers.subproblem._ALIKE": 0.0},
     "doubtful diagonal": {"solvers.inverse_hessian._EXPLAINED": math.inf},

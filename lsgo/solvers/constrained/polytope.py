@@ -25,8 +25,11 @@ def nearest(linear: Linear, box: Box, point: Floats, scale: Floats, integer: Fla
     if linear.worst_at(point) == 0:
         return point
     if (integer & linear.touched).any():
-        near = _by_whole_steps(linear, box, point, integer)
-        return _nearest_whole(linear, box, point, scale, integer) if near is None else near
+        if integer[(box.width > 0) & linear.touched].all():
+            (near,), (is_met,) = by_whole_steps(linear, box, point[None])
+            if is_met:
+                return near
+        return _nearest_whole(linear, box, point, scale, integer)
     free = np.flatnonzero((box.width > 0) & linear.touched)
     model = Model(scale[free] ** -2.0)
     point = point.copy()
@@ -43,27 +46,33 @@ def nearest(linear: Linear, box: Box, point: Floats, scale: Floats, integer: Fla
     return box.clip(point)
 
 
-def _by_whole_steps(linear: Linear, box: Box, point: Floats, integer: Flags) -> Floats | None:
-    """Where all is whole, greedy moves of one variable often do, in far less time than a mixed programme."""
-    is_free = (box.width > 0) & linear.touched
-    if not integer[is_free].all() or linear.count * point.size > _LARGEST_GREEDY:
-        return None
-    matrix = linear.matrix.toarray() * is_free
-    squares = np.maximum(np.sum(matrix**2, axis=0), 1e-300)
-    point = point.copy()
+def by_whole_steps(linear: Linear, box: Box, points: Floats) -> tuple[Floats, Flags]:
+    """Where all is whole, greedy moves of one variable often do, in far less time than a mixed programme.
+
+    Returns the points, and which of them now meet the constraints.
+    """
+    are_met = np.zeros(len(points), bool)
+    if linear.count * points.shape[1] > _LARGEST_GREEDY:
+        return points, are_met
+    matrix = linear.matrix.toarray()
+    movers = matrix * (box.width > 0)
+    squares = np.maximum(np.sum(movers**2, axis=0), 1e-300)
+    points = points.copy()
+    each = np.arange(len(points))
+    give = linear.round_off(np.abs(points).max(axis=0))
     for _ in range(_MOST_GREEDY_MOVES):
-        values = linear.matrix @ point
+        values = points @ matrix.T
         wanted = np.clip(values, linear.low, linear.high) - values
-        if (np.abs(wanted) <= linear.round_off(point)).all():
-            return point
-        pulls = wanted @ matrix
+        are_met = (np.abs(wanted) <= give).all(axis=1)
+        pulls = wanted @ movers
         # Half the way, so that several variables share the move.
-        steps = box.clip(point + np.sign(pulls) * np.ceil(np.abs(pulls) / squares / 2)) - point
+        steps = box.clip(points + np.sign(pulls) * np.ceil(np.abs(pulls) / squares / 2)) - points
         gains = steps * (2 * pulls - steps * squares)
-        if gains[best := np.argmax(gains)] <= 0:
+        best = gains.argmax(axis=1)
+        if not (goes_on := ~are_met & (gains[each, best] > 0)).any():
             break
-        point[best] += steps[best]
-    return None
+        points[each, best] += goes_on * steps[each, best]
+    return points, are_met
 
 
 def _units(linear: Linear, integer: Flags) -> Floats:

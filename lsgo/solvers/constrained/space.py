@@ -18,7 +18,7 @@ from lsgo.problem.linear import Linear, excess
 from lsgo.problem.losses import Loss
 from lsgo.problem.variables import Variables
 from lsgo.solvers.constrained.interior import MARGIN, Inside
-from lsgo.solvers.constrained.polytope import move_towards, nearest
+from lsgo.solvers.constrained.polytope import by_whole_steps, move_towards, nearest
 from lsgo.sparsity.jacobian import shifted
 from lsgo.sparsity.pattern import Sparse
 from lsgo.sparsity.screening import FEWEST_SCREENED
@@ -207,6 +207,11 @@ class Space:
         near = self.feasible_near(point)
         point = self.start if near is None and self.is_kept else point if near is None else near
         return self._pulled_in(point[None])[0]
+
+    def repaired_whole(self, points: Floats) -> Floats:
+        """`repaired`, for many points whose variables are all whole."""
+        points, are_met = by_whole_steps(self.linear, self.box, self.box.clip(points))
+        return points[are_met] if are_met.any() else self.repaired(points[0])[None]
 
     def projected(self, points: Floats) -> Floats:
         """A cheap `repaired` for many points, which leaves whole numbers alone."""
