@@ -19,6 +19,7 @@ from lsgo.search.structure import Arm, Outcome, Plan, Structure
 from lsgo.solvers.subproblem import Landscape
 
 _HEAD_START = 30  # evaluations per variable: a budget this small has none to spare for exploring
+_SMOOTH_HEAD_START = 100  # L-BFGS needs about so many to show what it can do
 _SMOOTH_START = 0.05  # of the budget: where nothing looks rugged, descents are left to finish first
 # Shares of the budget that is left, for grouping. Among kinks, links would be worth little.
 _SHARE = 0.12
@@ -76,9 +77,9 @@ class Groups(SingleValue):
             self.task, self.found, self.sparse, self.tracker.noise, self.arms, self._is_blurred
         )
         self._is_rugged = any(arm.part.is_known_rugged for arm in self.arms)
-        head_start = max(
-            _HEAD_START * evaluator.free_count, 0 if self._is_rugged else _SMOOTH_START * evaluator.maxfev
-        )
+        head_start = max(_SMOOTH_HEAD_START * evaluator.free_count, _SMOOTH_START * evaluator.maxfev)
+        if self._is_rugged:
+            head_start = _HEAD_START * evaluator.free_count
         return Plan(self.arms, head_start=max(0, head_start - evaluator.nfev))
 
     def prepare(self, team: Sequence[Arm]) -> None:

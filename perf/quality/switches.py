@@ -47,7 +47,11 @@ RULES = {
     "rugged exploration": {"search.scheduler._RUGGED_EXPLORATION": 0.0},
     "waking neighbours": {"search.scheduler._HANDED_ON": 0.0},
     "steady credit": {"search.bandit._KEPT": 0.0},
-    "head start": {"search.groups._HEAD_START": 0, "search.groups._SMOOTH_START": 0.0},
+    "head start": {
+        "search.groups._SMOOTH_HEAD_START": 0,
+        "search.groups._HEAD_START": 0,
+        "search.groups._SMOOTH_START": 0.0,
+    },
     "less grouping if rough": {"search.groups._SHARE_IF_ROUGH": 0.12},
     "grouping": {"search.groups._LEAST": math.inf, "search.groups._LEAST_IF_BLURRED": math.inf},
 }
