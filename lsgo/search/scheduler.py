@@ -18,6 +18,7 @@ _DISCOUNT = 0.02  # of a gain on the whole problem: its moves upset the solvers 
 _CLEAR = 1e4  # times the noise: a gain that is more than polish
 _QUIETER = 100  # times less noise: what it hid may now be gained
 _HANDED_ON = 0.25  # of an arm's rate: what its gain is expected to open up for the local solvers
+_CONCENTRATED = 0.9  # of a squared move
 _AMPLE = 2000  # evaluations per variable
 _LARGEST_SHARED = 128  # a larger subproblem has wide blocks of its own
 _MOST_VARIABLES = 1024  # in one turn
@@ -41,6 +42,8 @@ class Scheduler:
         self._teams = _teams(arms)
         self._team: list[int] = []
         self._local = np.flatnonzero([arm.solver.is_local and arm.part.independent for arm in arms])
+        self._pieces = [k for k, arm in enumerate(arms) if arm.solver.is_local and arm.kind == "piece"]
+        self._began_at = np.empty(0)
         self._sizes = np.array([arm.part.size for arm in arms])
         self._unshared_gains = np.zeros(len(arms))
         self._noise_level = 0.0
@@ -66,6 +69,8 @@ class Scheduler:
         if (chosen := bandit.choose()) is None:
             return []
         self._team = [chosen]
+        if self._pieces:
+            self._began_at = self._arms[chosen].part.evaluator.best_x.copy()
         if (others := self._teams[chosen]).size > 1:
             team = np.append(chosen, bandit.deserving(chosen, others[others != chosen]))[:_MOST_ARMS]
             self._team = team[np.cumsum(self._sizes[team]) <= _MOST_VARIABLES].tolist()
@@ -101,11 +106,22 @@ class Scheduler:
         if not promise:  # a run that is still on its way down would make a local solver's work worthless
             bandit.wake(self._neighbours[k], _HANDED_ON * self._unshared_gains[k] / max(cost, 1))
             self._unshared_gains[k] = 0.0
+        if gain and self._pieces and arm.is_on_group:
+            self._wake_moving_piece(arm.part, gain / max(cost, 1))
         if gain and self._has_retired:
             bandit.recall()
         if report.is_finished:
             bandit.retire(k)
             self._has_retired = True
+
+    def _wake_moving_piece(self, group: Subproblem, rate: float) -> None:
+        """Where a group moves in one piece only, as at a front along a chain, that gains the same for less."""
+        moves = np.zeros(self._began_at.size)
+        moves[group.variables] = ((group.best - self._began_at[group.variables]) / group.box.width) ** 2
+        shares = [moves[self._arms[k].part.variables].sum() for k in self._pieces]
+        if max(shares) > _CONCENTRATED * moves.sum():
+            k = self._pieces[int(np.argmax(shares))]
+            self._bandit.wake(np.array([k]), rate * group.size / self._sizes[k])
 
     def _judge_landscape(self, outcome: Outcome) -> None:
         part = outcome.arm.part

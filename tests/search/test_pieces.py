@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+from scipy.optimize import rosen
 
 import lsgo
 from lsgo.search.pieces import cut_group
@@ -29,3 +30,11 @@ def test_overlapping_groups_are_cut_into_themselves():
 
 def test_a_dense_group_stays_whole():
     assert parts_of(lambda x: x.sum() ** 2 + x @ x, 60, 20) == [set(range(60))]
+
+
+def test_a_front_along_a_chain_is_followed_by_its_pieces():
+    # From this start the solution spreads from one end, and a step of the whole chain moves it no faster.
+    result = lsgo.minimize(
+        rosen, [(-5, 5)] * 400, x0=np.zeros(400), maxfev=300_000, target=1e-6, vectorized=True, rng=0
+    )
+    assert result.success
