@@ -60,6 +60,9 @@ class InverseHessian:
     def rescale(self, curvature: Floats) -> None:
         self._diagonal = inverse_scales(curvature)
 
+    def doubt_diagonal(self) -> None:
+        self._is_diagonal_doubtful |= self._diagonal.size >= _FEWEST_FOR_DOUBT
+
     def forget(self) -> None:
         self.stored = 0
 

@@ -165,8 +165,10 @@ class Descent:
                     value, gradient, inverse.direction_from(self.hessian.solve, gradient, free)
                 )
             )
-        variants = inverse.variants if self.failures < 2 else [Variant(uses_diagonal=False)]
         is_among_kinks = self.is_kinked and self.roughness > ROUGH
+        if is_among_kinks and self.iterations > _EARLY_REFRESHES[0]:  # curvatures only tell where kinks lie
+            inverse.doubt_diagonal()
+        variants = inverse.variants if self.failures < 2 else [Variant(uses_diagonal=False)]
         searches = []
         gains = []
         for variant in variants:
