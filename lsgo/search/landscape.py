@@ -12,7 +12,7 @@ _NEGLIGIBLE = 1e-4
 _CONVERGED = 1e-7
 _FEWEST_ITERATIONS = 5  # that a judgement rests on
 _FEWEST_IF_RUGGED = 7
-_LARGEST_CRAWLING = 150  # variables. Among more, an evolution strategy learns kinks more slowly than BFGS
+_LARGEST_GIVING_WAY = 150  # variables. Among more, even a slow descent outruns an evolution strategy
 # Shares of the variables along which f bends downward, at which it is taken to have ripples.
 _CONCAVE = 0.5
 _CONCAVE_IF_RUGGED = 0.2
@@ -50,9 +50,10 @@ def progress_of(part: Subproblem, seen: Observation) -> Progress:
     has_ripples = is_rough and seen.concavity > (_CONCAVE_IF_RUGGED if is_rugged else _CONCAVE)
     if has_ripples:
         return Progress.TRAPPED if seen.pace < _MEAGRE * size else Progress.SLOW
+    is_small = part.size <= _LARGEST_GIVING_WAY
     if not is_rugged:
-        return Progress.CRAWLING if is_rough and part.size <= _LARGEST_CRAWLING else Progress.GAINING
+        return Progress.CRAWLING if is_rough and is_small else Progress.GAINING
     if seen.pace < (_NEGLIGIBLE if is_rough or part.share <= 0.5 else _CONVERGED) * size:
         return Progress.TRAPPED
     is_promising = seen.iterations < _FEWEST_IF_RUGGED or seen.is_converging
-    return Progress.GAINING if is_promising else Progress.SLOW
+    return Progress.GAINING if is_promising or not is_small else Progress.SLOW
