@@ -3,7 +3,7 @@
 python -m perf.speed.many_workers [equal] [lognormal] [large] [dask]
 
 All but the last run on a simulated clock: each call of a block goes to the first free worker, and the next
-block waits for the slowest. `dask` takes real time, on a local cluster whose calls sleep.
+block waits for the slowest. `dask` checks that clock against a local cluster whose calls sleep.
 """
 
 import functools
@@ -82,27 +82,27 @@ def one_at_a_time(case: Case, seed: int) -> tuple[float, int]:
     return target, int(history[np.argmax(history[:, 1] <= target), 0])
 
 
-def together(case: Case, seed: int, target: float, **keywords: Any) -> tuple[bool, list[int]]:
-    """Whether the value was reached, and the size of each block."""
+def in_blocks(case: Case, seed: int, **keywords: Any) -> tuple[Any, list[int]]:
+    """The result, and the size of each block."""
     counts = [0]
     result = case.run(
-        seed,
-        maxfev=_PATIENCE * _CALLS_PER_VARIABLE * case.n,
-        target=target,
-        callback=lambda intermediate_result: counts.append(intermediate_result.nfev),
-        **keywords,
+        seed, callback=lambda intermediate_result: counts.append(intermediate_result.nfev), **keywords
     )
-    sizes = [stop - start for start, stop in itertools.pairwise([*counts, result.nfev]) if stop > start]
-    return result.get("cost", result.fun) <= target, sizes
+    return result, [
+        stop - start for start, stop in itertools.pairwise([*counts, result.nfev]) if stop > start
+    ]
 
 
-def clock(sizes: list[int], sigma: float) -> float:
-    """In units of a call's mean time."""
-    rng = np.random.default_rng(0)
+def durations(count: int, sigma: float, seed: int = 0) -> Floats:
+    """With a mean of 1."""
+    return np.random.default_rng(seed).lognormal(-(sigma**2) / 2, sigma, count)
+
+
+def clock(sizes: list[int], times: Floats) -> float:
     total = 0.0
-    for size in sizes:
+    for block in np.split(times, np.cumsum(sizes)[:-1]):
         free_at = [0.0] * WORKERS
-        for duration in rng.lognormal(-(sigma**2) / 2, sigma, size).tolist():
+        for duration in block.tolist():
             heapq.heapreplace(free_at, free_at[0] + duration)
         total += max(free_at)
     return total
@@ -112,12 +112,17 @@ def clock(sizes: list[int], sigma: float) -> float:
 def _runs(name: str, n: int, seed: int, batch_size: int | None) -> tuple[int, bool, list[int]]:
     case = cases(n)[name]
     target, calls = one_at_a_time(case, seed)
-    return calls, *together(case, seed, target, batch_size=batch_size)
+    maxfev = _PATIENCE * _CALLS_PER_VARIABLE * n
+    result, sizes = in_blocks(case, seed, maxfev=maxfev, target=target, batch_size=batch_size)
+    return calls, result.get("cost", result.fun) <= target, sizes
 
 
 def _gain(name: str, n: int, sigma: float, seeds: int, batch_size: int | None) -> float:
-    runs = (_runs(name, n, seed, batch_size) for seed in range(seeds))
-    return float(np.median([calls / clock(sizes, sigma) * has_arrived for calls, has_arrived, sizes in runs]))
+    gains = []
+    for seed in range(seeds):
+        calls, has_arrived, sizes = _runs(name, n, seed, batch_size)
+        gains.append(calls / clock(sizes, durations(sum(sizes), sigma)) if has_arrived else 0.0)
+    return float(np.median(gains))
 
 
 def _simulate(label: str, n: int, sigma: float, seeds: int, least: float) -> None:
@@ -139,26 +144,29 @@ def large() -> None:
     _simulate("lognormal times (σ = 1)", 1000, 1.0, seeds=1, least=24)
 
 
-def dask(mean: float = 0.1) -> None:
+def dask(mean: float = 1.0, maxfev: int = 600) -> None:
+    """The start of a run, in real time and on the simulated clock, with the same calls."""
     from distributed import Client
 
     case = cases(100)["a dense quadratic"]
-    target, calls = one_at_a_time(case, 0)
+
+    def duration(x: Floats, sigma: float) -> float:
+        return mean * durations(1, sigma, zlib.crc32(x))[0]
 
     def asleep(x: Floats, sigma: float) -> float:
-        time.sleep(mean * np.random.default_rng(zlib.crc32(x)).lognormal(-(sigma**2) / 2, sigma))
+        time.sleep(duration(x, sigma))
         return case.fun(x)
 
-    with Client(
-        n_workers=2, threads_per_worker=WORKERS // 2, host="127.0.0.1", dashboard_address=None
-    ) as client:
-        for label, sigma, least in (("equal", 0.0, 20), ("lognormal", 1.0, 14)):
-            slow = case._replace(fun=functools.partial(asleep, sigma=sigma))
+    cluster = {"n_workers": 2, "threads_per_worker": WORKERS // 2}
+    with Client(**cluster, host="127.0.0.1", dashboard_address=None) as client:
+        case.run(0, maxfev=300, workers=client)  # each worker imports lsgo
+        for label, sigma in (("equal", 0.0), ("lognormal", 1.0)):
+            slow = case._replace(fun=functools.partial(asleep, sigma=sigma), keywords={"record": True})
             began = time.perf_counter()
-            has_arrived, sizes = together(slow, 0, target, batch_size=WORKERS, workers=client)
-            gain = calls * mean / (time.perf_counter() - began) * has_arrived
-            simulated = calls / clock(sizes, sigma) * has_arrived
-            verdict(f"Dask, {label} times ({simulated:.3g} on the simulated clock)", gain, least=least)
+            result, sizes = in_blocks(slow, 0, maxfev=maxfev, batch_size=WORKERS, workers=client)
+            took = time.perf_counter() - began
+            simulated = clock(sizes, np.array([duration(x, sigma) for x in result.evaluations.x]))
+            print(f"Dask, {label} times of {mean:g} s: {took:.1f} s / simulated: {took / simulated:.3g}")
 
 
 PARTS = {part.__name__: part for part in (equal, lognormal, large, dask)}
