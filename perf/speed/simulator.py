@@ -3,12 +3,9 @@
 python -m perf.speed.simulator [processes] [compiled] [equal] [lognormal] [checkpoint]
 """
 
-import heapq
 import sys
 import tempfile
 import time
-import zlib
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +15,7 @@ import numpy as np
 import lsgo
 from lsgo.evaluation.parallel.workers import process_pool
 from lsgo.kernels.compiled import Floats
+from perf.speed.many_workers import clock, durations
 from perf.speed.timing import hardware, per_call, seconds, verdict
 
 F12 = lsgo.benchmarks.general(12)
@@ -80,47 +78,24 @@ def compiled(maxfev: int = 40_000) -> None:
         verdict(f"{label}: 1 worker / 2 workers", one / two, least=least)
 
 
-def _threads_gain(f: Any, sigma: float, maxfev: int, mean: float = 0.02) -> float:
-    slept = []
-
-    def asleep(x: Floats) -> float:
-        began = time.perf_counter()
-        time.sleep(mean * np.random.default_rng(zlib.crc32(x)).lognormal(-(sigma**2) / 2, sigma))
-        slept.append(time.perf_counter() - began)
-        return f(x)
-
-    with ThreadPoolExecutor(32) as threads:
-        took = seconds(lambda: run(asleep, maxfev, bounds=f.bounds, workers=threads), 1)
-    return sum(slept) / took
-
-
-def _gain_on_paper(sigma: float, maxfev: int = 3_000_000) -> float:
-    """For a whole run, too long to sit through: its blocks, with each row given to the first free worker."""
+def _gain_of_32(f: Any, sigma: float, maxfev: int) -> float:
+    """On the simulated clock, and without `batch_size`."""
     counts = [0]
-    times = np.random.default_rng(0).lognormal(0, sigma, maxfev)
-    run(F12, maxfev, callback=lambda result: counts.append(result.nfev))
-    took = 0.0
-    for block in np.split(times, counts[1:]):
-        free_at = [0.0] * 32
-        for duration in block.tolist():
-            heapq.heapreplace(free_at, free_at[0] + duration)
-        took += max(free_at)
-    return times.sum() / took
+    run(f, maxfev, bounds=f.bounds, callback=lambda result: counts.append(result.nfev))
+    times = durations(counts[-1], sigma)
+    return times.sum() / clock(np.diff(counts).tolist(), times)
 
 
 def equal() -> None:
-    verdict(
-        "20 ms asleep, f12's first 40,000: 1 worker / 32 threads", _threads_gain(F12, 0, 40_000), least=20
-    )
-    verdict("the same for 3e6, from the blocks' sizes", _gain_on_paper(0), least=20)
+    for maxfev in (40_000, 3_000_000):
+        verdict(f"equal times, f12's first {maxfev:,}: 1 worker / 32", _gain_of_32(F12, 0, maxfev), least=20)
 
 
 def lognormal() -> None:
-    gain = _threads_gain(F12, 1, 30_000)
-    verdict("lognormal times (σ = 1, mean 20 ms), f12's first 30,000: 1 worker / 32 threads", gain, least=20)
-    verdict("the same for 3e6, from the blocks' sizes", _gain_on_paper(1), least=20)
+    for maxfev in (30_000, 3_000_000):
+        verdict(f"lognormal times, f12's first {maxfev:,}: 1 / 32", _gain_of_32(F12, 1, maxfev), least=20)
     small = lsgo.benchmarks.general(12, n=100, m=10)
-    print(f"the same at n = 100, for 10,000: {_threads_gain(small, 1, 10_000):.3g}")
+    print(f"the same at n = 100, for 10,000: {_gain_of_32(small, 1, 10_000):.3g}")
 
 
 def checkpoint() -> None:
