@@ -15,5 +15,5 @@ settings.register_profile(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
-settings.register_profile("long", settings.get_profile("lsgo"), max_examples=1000, derandomize=False)
+settings.register_profile("long", settings.get_profile("lsgo"), max_examples=2500, derandomize=False)
 settings.load_profile("lsgo")

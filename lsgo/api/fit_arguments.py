@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from lsgo.api.scipy_keywords import NO_DERIVATIVES
 from lsgo.kernels.compiled import Floats
 from lsgo.problem import Box, as_real, choose
 from lsgo.problem.bounds import Table, by_name, read_bounds
@@ -14,20 +15,6 @@ from lsgo.problem.posing import as_variables
 from lsgo.problem.tables import is_table
 from lsgo.problem.variables import Variables
 from lsgo.sparsity.pattern import Sparse
-
-_OWN_STEPS = "it chooses each difference's step from the noise, so leave it out"
-_OWN_METHOD = "it has one method, which solves sparse and dense problems alike, so leave it out"
-_IN_PLACE_OF = {
-    "max_nfev": "pass maxfev, which unlike SciPy's count includes the calls for Jacobians",
-    "x_scale": "it finds each variable's scale, so leave it out, or pass log= for one that spans decades",
-    "gtol": "pass ftol or xtol",
-    "verbose": "pass progress=True, or a callback",
-    "jac": "it takes differences itself, so leave it out. With derivatives at hand, use SciPy's",
-    "diff_step": _OWN_STEPS,
-    "method": _OWN_METHOD,
-    "tr_solver": _OWN_METHOD,
-    "tr_options": _OWN_METHOD,
-}
 
 
 def as_point(x0: Any) -> tuple[Floats, list[str] | None]:
@@ -45,21 +32,11 @@ def as_point(x0: Any) -> tuple[Floats, list[str] | None]:
     return point, names
 
 
-def refuse_scipy_keywords(keywords: Mapping[str, Any]) -> None:
-    for name in keywords:
-        advice = _IN_PLACE_OF.get(name)
-        raise TypeError(
-            f"least_squares has no {name}: {advice}"
-            if advice
-            else f"least_squares() got an unexpected keyword argument {name!r}"
-        )
-
-
 def as_fit_variables(x0: Any, bounds: Any, integrality: Any, log: Any, needs_box: bool) -> Variables:
     """`bounds` is SciPy's `(lower, upper)`, or is by name, as `minimize` takes it."""
     start, names = as_point(x0)
     if callable(bounds) or (isinstance(bounds, str) and bounds in ("2-point", "3-point", "cs")):
-        raise TypeError(f"the third argument is bounds, and there is no jac: {_IN_PLACE_OF['jac']}")
+        raise TypeError(f"the third argument is bounds, and there is no jac: {NO_DERIVATIVES}")
     if is_table(bounds) or isinstance(bounds, Mapping):
         table = read_bounds(bounds, start.size)
         integrality = table.columns.get("integrality") if integrality is None else integrality

@@ -9,9 +9,10 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult
 
 from lsgo.api.ending import Status, fault_of_constraints
-from lsgo.api.fit_arguments import as_fit_variables, as_loss, as_sparsity, refuse_scipy_keywords
+from lsgo.api.fit_arguments import as_fit_variables, as_loss, as_sparsity
 from lsgo.api.methods import as_method, as_tolerance, search
 from lsgo.api.run import Run
+from lsgo.api.scipy_keywords import refuse_scipy_keywords
 from lsgo.evaluation.evaluator import Ending, Evaluator
 from lsgo.files import PathLike
 from lsgo.grouping.stage import digest, grouping_stage, label_of, undivided
@@ -98,7 +99,7 @@ def least_squares(
         `grad`, `optimality`, `active_mask`, `status` as in SciPy, and `nfev`, `success`, `message`,
         `decomposition` and the rest as from `minimize`.
     """
-    refuse_scipy_keywords(scipy_keywords)
+    refuse_scipy_keywords("least_squares", scipy_keywords)
     method = as_method("auto", options)
     uses_residuals = bool(set(method.solvers) & FOR_RESIDUALS.keys())
     variables = as_fit_variables(x0, bounds, integrality, log, needs_box=False)

@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from lsgo.api.methods import as_method, as_tolerance, search
 from lsgo.api.run import UNLIMITED, Run
+from lsgo.api.scipy_keywords import refuse_scipy_keywords
 from lsgo.files import PathLike
 from lsgo.grouping.stage import Stage, digest, grouping_stage, label_of, undivided
 from lsgo.problem.constraints import as_constraints
@@ -60,6 +61,7 @@ def minimize(
     known: Any = None,
     record: bool | None = None,
     batch_size: int | None = None,
+    **scipy_keywords: Any,
 ) -> OptimizeResult:
     """Minimise a function of many variables, without a gradient.
 
@@ -114,6 +116,7 @@ def minimize(
         carries the same as `.lsgo_result`. Under constraints it also has `maxcv` and `constr`, the
         violations at `x`.
     """
+    refuse_scipy_keywords("minimize", scipy_keywords)
     variables = as_variables(bounds, x0, integrality, log)
     box = variables.box
     limits = as_constraints(constraints, box.lower.size, feasibility_tol)

@@ -277,6 +277,7 @@ class UnderConstraints(Structure):
         if self._posing.is_default_method:
             yield from in_long_turns(self._minimise_lagrangian)(part)
         closing = np.clip(0.1 * part.remaining, _CLOSING_DESCENT * part.size, 100 * part.size)
+        closing = closing if self.evaluator.violation == 0 else 100 * part.size
         part.allowance = part.remaining - min(closing, part.remaining / 2)
         self._minimise_lagrangian(part)
         yield from SOLVERS["sqp"].work(part)  # which finishes the closing descent

@@ -122,3 +122,11 @@ def test_a_fit_takes_no_tolerances_gives_its_callback_a_cost_and_has_no_jac():
     assert costs[0] == 1 and costs[-1] == fit.cost < 1e-20
     with pytest.raises(TypeError, match="no jac"):
         lsgo.least_squares(lambda x: x - 1, np.zeros(2), "2-point")
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"), [("maxiter", "maxfev"), ("disp", "progress"), ("bonds", "bonds")]
+)
+def test_minimize_has_advice_on_scipys_keywords_too(name, advice):
+    with pytest.raises(TypeError, match=advice):
+        lsgo.minimize(np.sum, [(0, 1)], **{name: 1})

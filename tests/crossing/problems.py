@@ -51,7 +51,7 @@ class Case(NamedTuple):
     may_start_failing: bool = False
     has_constant: bool = False  # a large residual that no variable changes
     noise: float = 0.0
-    budget: int | None = None  # calls per variable
+    budget: int | None = None  # calls per variable, and for no fewer than 4
     target: float | None = None  # above the minimum
     tol: float | None = None
     known: int = 0  # points
@@ -71,6 +71,7 @@ class Problem:
         rng = np.random.default_rng(case.seed)
         kinds = np.array([kind for group in case.groups for kind in group])
         self.n = kinds.size
+        self.maxfev = case.budget and case.budget * max(self.n, 4)
         self.is_fit = case.call == "least_squares"
         self.unit = np.array([UNITS.get(kind, 1.0) for kind in kinds])
         self._origin = np.array([ORIGINS.get(kind, 0.0) for kind in kinds])

@@ -51,7 +51,7 @@ def calls_are_allowed(problem, points):
 def calls_are_counted_and_kept(problem, result, points):
     case = problem.case
     assert result.nfev == len(points), "nfev is not the number of calls"
-    assert case.budget is None or result.nfev <= case.budget * problem.n, "past the budget"
+    assert case.budget is None or result.nfev <= problem.maxfev, "past the budget"
     table = result.evaluations
     assert table.complete and np.array_equal(table.x, points), "the table is not that of the calls"
     assert result.nfail == table.failed.sum(), "nfail is not that of the table"
@@ -96,7 +96,10 @@ def minimum_is_found(problem, result):
     """By the default method on a smooth convex problem, unless it says that it may not have been."""
     case = problem.case
     is_convex = case.shape in ("quadratic", "quartic") and case.nonlinear != "=="
-    if case.call != "decc" and is_convex and result.success and not problem.is_whole.any():
+    # A spent budget is a success, and these are slow. `convergence_is_real` covers their other endings.
+    is_slow = (case.noise and np.isinf(problem.upper).any()) or (case.is_at_edge and case.is_edge_oblique)
+    is_excused = problem.is_whole.any() or (is_slow and "budget" in result.message)
+    if case.call != "decc" and is_convex and result.success and not is_excused:
         gap = problem.value(result.x) - problem.minimum
         assert gap <= max(case.target or 0, 0) + 10 * resolution(problem), "success far above the minimum"
 

@@ -42,7 +42,7 @@ def _keywords(problem):
         "integrality": problem.is_whole,
         "log": problem.is_log,
         "constraints": problem.constraints(),
-        "maxfev": case.budget and case.budget * problem.n,
+        "maxfev": problem.maxfev,
         "target": None if case.target is None else problem.minimum + problem.constant**2 / 2 + case.target,
         "tol": case.tol,
         "batch_size": case.batch_size,

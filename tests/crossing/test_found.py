@@ -21,8 +21,22 @@ CASES = {
         nonlinear="==",
         budget=AMPLE,
     ),
+    "noise in the objective does not hold up feasibility": Case(
+        "decc",
+        (("one bound",), ("small", "plain", "fixed"), ("plain",)),
+        seed=458,
+        nonlinear="returned",
+        failure="1e10",
+        noise=1e-4,
+        budget=AMPLE,
+    ),
     "whole numbers beside a huge factor are feasible": Case(
-        "least_squares", (("whole",), ("plain", "small", "plain")), seed=595, linear="==", is_kept=True
+        "least_squares",
+        (("whole",), ("plain", "small", "plain")),
+        seed=595,
+        linear="==",
+        is_kept=True,
+        budget=5,
     ),
     "a last call that the memory answers ends the budget": Case(
         groups=(("plain",), ("whole", "plain", "far from its start")),

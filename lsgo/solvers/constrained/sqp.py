@@ -22,6 +22,7 @@ _LONGEST = 100.0  # a step, in units of scale, beyond which the linearised const
 _DIAGONAL_ITERATIONS = 25  # that a problem which looked separable gets, before its links are learnt
 _WINDOW = 15  # iterations over which progress is judged
 _REPAIR_PERIOD = 5
+_MOST_CORRECTIONS = 12  # in one repair. A run that has no feasible point yet can afford more
 _FAST_FALL = 0.8  # of a fit's cost in one iteration
 _TRAIL = 4  # points that a whole step is compared with
 # Shares of the gain that the model promises.
@@ -314,11 +315,22 @@ class Descent:
         return visit
 
     def _repair(self) -> None:
-        """Newton's method on the constraints with the last Jacobian, so that the run has a feasible point."""
+        """Newton's method on the constraints with the last Jacobian, so that the run has a feasible point.
+
+        Noise can spoil the Hessian, so while the run has none, the shortest step is tried as well.
+        """
+        self._correct_repeatedly()
+        if self._space.evaluator.violation:
+            learnt = self._model
+            self._model = Model(self._space.scale(self.here.point)[self._free] ** -2.0)
+            self._correct_repeatedly()
+            self._model = learnt
+
+    def _correct_repeatedly(self) -> None:
         space = self._space
         visit = self.here
         worst = space.misses(*visit).max(initial=0)
-        for _ in range(12):
+        for _ in range(_MOST_CORRECTIONS * (3 if space.evaluator.violation else 1)):
             if worst <= space.tolerance / 2 or (step := self._corrected(0 * self._gradient, visit)) is None:
                 return
             visit = self._visit(step)
