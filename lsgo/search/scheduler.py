@@ -115,7 +115,7 @@ class Scheduler:
             self._has_retired = True
 
     def _wake_moving_piece(self, group: Subproblem, rate: float) -> None:
-        """Where a group moves in one piece only, as at a front along a chain, that gains the same for less."""
+        """If a group moves in one piece only, as at a front along a chain, that gains as much for less."""
         moves = np.zeros(self._began_at.size)
         moves[group.variables] = ((group.best - self._began_at[group.variables]) / group.box.width) ** 2
         shares = [moves[self._arms[k].part.variables].sum() for k in self._pieces]
