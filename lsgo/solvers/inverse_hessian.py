@@ -51,7 +51,9 @@ class InverseHessian:
         self.steps, self.changes = np.empty((2, capacity, size))  # s and y
         self.stored = 0
         self._diagonal = np.ones(size)
+        self._typical = 1.0  # entry of that
         self._identity = (part.units / part.box.width) ** 2
+        self._identity /= _geometric_mean(self._identity)
         self._evidence = 0.0  # that the measured diagonal is a better start than the identity
         self._explained = np.zeros(size)
         self._is_diagonal_doubtful = False
@@ -59,6 +61,7 @@ class InverseHessian:
 
     def rescale(self, curvature: Floats) -> None:
         self._diagonal = inverse_scales(curvature)
+        self._typical = 1.0 if math.isnan(self._diagonal[0]) else _geometric_mean(self._diagonal)
 
     def doubt_diagonal(self) -> None:
         self._is_diagonal_doubtful |= self._diagonal.size >= _FEWEST_FOR_DOUBT
@@ -106,10 +109,9 @@ class InverseHessian:
             newest = np.arange(self.stored - _FEWEST_PAIRS, self.stored) % len(self.steps)
             pairs = self.steps[newest], self.changes[newest], _FEWEST_PAIRS
         start = self._diagonal
-        typical = 1.0 if math.isnan(start[0]) else float(np.exp(np.log(start).mean()))
+        typical = self._typical
         if not variant.uses_diagonal:
-            is_sized = self.stored > 0
-            start = self._identity * (typical / np.exp(np.log(self._identity).mean()) if is_sized else np.nan)
+            start = self._identity * (typical if self.stored else np.nan)
         # Across a kink the gradient jumps however short the step, so the pairs would shrink the start to 0.
         least = _SHRINKING * self._size_of_start / typical if is_among_kinks else 0.0
         boldness = _GREAT_BOLDNESS if is_kinked or self._is_long else _BOLDNESS
@@ -130,3 +132,7 @@ class InverseHessian:
         direction = solve(direction, free)
         oldest_first(self.steps, self.changes, self.stored, free.astype(float), scratch, direction)
         return direction
+
+
+def _geometric_mean(values: Floats) -> float:
+    return math.exp(np.log(values).sum() / values.size)

@@ -23,6 +23,7 @@ ROUGH = 0.5  # a share of lines that were no parabola
 FLAT = 0.7  # the share of variables without effect, at which f is all plateaus and gradients are of no use
 _REFRESH = 30  # iterations between measurements of the curvature
 _EARLY_REFRESHES = (4, 10)  # on rough ground, where they tell kinks from ripples
+_FEWEST_FOR_KINKS = 4  # iterations, before rough lines are taken for kinks
 _CLEARLY = 4.0  # times the gain: what a doubtful starting matrix must give
 _FAILURES = 3  # in a row, that end a descent
 _MOST_ITERATIONS = 12  # in a turn
@@ -166,7 +167,7 @@ class Descent:
                 )
             )
         is_among_kinks = self.is_kinked and self.roughness > ROUGH
-        if is_among_kinks and self.iterations > _EARLY_REFRESHES[0]:  # curvatures only tell where kinks lie
+        if is_among_kinks and self.iterations > _FEWEST_FOR_KINKS:  # curvatures only tell where kinks lie
             inverse.doubt_diagonal()
         variants = inverse.variants if self.failures < 2 else [Variant(uses_diagonal=False)]
         searches = []
