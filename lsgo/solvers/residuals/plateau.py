@@ -6,13 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from lsgo.evaluation.vectors import Point, change, point_at
-from lsgo.kernels.compiled import Flags, Floats
+from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.numerics.output_noise import tolerance
 from lsgo.solvers.residuals.model import Fit, column_norms
 from lsgo.sparsity.pattern import Sparse
 
 _FAINT = 1e-5  # of a part's residuals: what a move by a variable's whole scale would change
 _CLEAR = 1e-2  # likewise, and what its real move back to the start must change
+_PART_WAY = 0.1
+_HIGHEST_POWER = 2.5
 _RUNAWAY = 1e3  # times its scale at the start
 _FACTORS = (-0.97, -0.999, 1, 30, 1e3, 1e6, 1e9, 1e12)  # of a variable's size: far moves, away from 0
 _MOST_MOVED_SINGLY = 10
@@ -28,10 +30,25 @@ def on_plateau(fit: Fit, point: Point, jacobian: Sparse) -> Flags:
     is_faint = (effects < _FAINT * sizes[pattern.variable_parts]) & is_inside & (point.x != fit.first.x)
     if not is_faint.any():
         return is_faint
-    back = point_at(fit.evaluator, np.where(is_faint, fit.first.x, point.x))
+    far = _effect_of_going_back(fit, point, is_faint, 1.0)
+    is_lost = is_faint & (far > _CLEAR * sizes)[pattern.variable_parts]
+    if not is_lost.any() or _runaways(fit, point).size:
+        return is_lost
+    # At a minimum where a slope merely vanishes, the effect returns at once, as a power of the way.
+    near = _effect_of_going_back(fit, point, is_lost, _PART_WAY)
+    return is_lost & (near < _PART_WAY**_HIGHEST_POWER * far)[pattern.variable_parts]
+
+
+def _effect_of_going_back(fit: Fit, point: Point, moving: Flags, share: float) -> Floats:
+    """On each part's residuals, of that share of the way to the start."""
+    back = point_at(fit.evaluator, fit.bounds.clip(point.x + share * moving * (fit.first.x - point.x)))
     changes = np.abs(change(back.terms, point.terms))
     changes = np.where(changes > 2 * tolerance(point.terms, fit.deviations), changes, 0.0)
-    return is_faint & (np.sqrt(pattern.over_terms(changes**2)) > _CLEAR * sizes)[pattern.variable_parts]
+    return np.sqrt(fit.pattern.over_terms(changes**2))
+
+
+def _runaways(fit: Fit, point: Point) -> Ints:
+    return np.flatnonzero(np.abs(point.x) > _RUNAWAY * np.maximum(np.abs(fit.first.x), 1))
 
 
 class FarMoves(NamedTuple):
@@ -89,7 +106,7 @@ def _own_effects(fit: Fit, point: Point, jacobian: Sparse) -> Floats:
     """
     scaled = sparse.csc_array(jacobian @ sparse.diags_array(fit.scale(point.x)))
     effects = column_norms(scaled)
-    runaways = np.flatnonzero(np.abs(point.x) > _RUNAWAY * np.maximum(np.abs(fit.first.x), 1))
+    runaways = _runaways(fit, point)
     if runaways.size and runaways.size * np.prod(scaled.shape) <= _MOST_DENSE:
         dense = scaled.toarray()
         for k in runaways:
