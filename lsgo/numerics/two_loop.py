@@ -54,11 +54,10 @@ def apply_inverse_hessian(
     scratch: Floats,
     vector: Floats,
     boldness: float = 1.0,
-    least: float = 0.0,
-) -> float:
-    """Both loops, from the diagonal `scaling` (NaN if unknown) times a factor, which is returned.
+) -> None:
+    """Both loops, from the diagonal `scaling` (NaN if unknown) times a factor.
 
-    It is what the newest pair suggests times `boldness`, but no less than `least`.
+    That is what the newest pair suggests, times `boldness`.
     """
     newest = newest_first(steps, changes, stored, free, scratch, vector)
     is_known = not math.isnan(scaling[0])
@@ -66,7 +65,6 @@ def apply_inverse_hessian(
     vector *= scales
     factor = 1.0 if is_known else 0.1 / np.abs(vector).max()
     if newest >= 0:
-        factor = max(least, boldness * scratch[0, newest] / (changes[newest] ** 2 @ scales))
+        factor = boldness * scratch[0, newest] / (changes[newest] ** 2 @ scales)
     vector *= factor
     oldest_first(steps, changes, stored, free, scratch, vector)
-    return float(factor)

@@ -199,7 +199,7 @@ def arms_on(part: Subproblem, kind: str, solvers: Collection[str]) -> Iterator[A
     for name, claim in claims.items():
         solver = SOLVERS[name]
         is_trial = name in _TRIED_WHEN_IDLE.get(kind, ())
-        is_main_and_smooth = part.share > 0.5 and not part.landscape.is_rough
+        is_main_and_smooth = part.share > 0.5 and not (part.landscape.is_rough or part.has_cheap_gradient)
         is_at_once = name in at_once or (
             is_main_and_smooth and name in _TRIED_ON_THE_MAIN_GROUP.get(kind, ())
         )

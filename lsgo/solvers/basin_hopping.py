@@ -32,7 +32,9 @@ _TURN = 2  # gradients
 
 
 def _hop(part: Subproblem) -> Work:
-    sizes = [size for size in _PATCHES if _RIM * size < part.size] + [part.size]
+    # A gradient on a patch should keep the workers busy.
+    sizes = sorted({max(size, part.batch_size - 1) for size in _PATCHES})
+    sizes = [size for size in sizes if _RIM * size < part.size] + [part.size]
     shakes = np.full(len(sizes), _FIRST_SHAKE)
     shakes[-1] /= 3
     spent = np.array(sizes, float)

@@ -44,7 +44,7 @@ def block_width(batch_size: int) -> int:
 
 
 def has_many_blocks(part: Subproblem) -> bool:
-    return part.size >= 2 * block_width(part.batch_size)
+    return part.size >= 2 * block_width(part.batch_size) and not part.has_cheap_gradient
 
 
 def _sweeps(part: Subproblem) -> Work:

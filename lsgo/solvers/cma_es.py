@@ -23,7 +23,6 @@ _RUN_SHARE = 0.6  # of the budget that is left
 _GROWTH = 4
 _LEADING_RUNS = 2
 _TRIAL = 10  # evaluations per variable, in which a wide run must overtake a slow local solver
-_TRIAL_AMONG_KINKS = 20  # the same for a run from the best point, against one that crawls
 _SLACK = 30  # of the local solver's iterations: a guess at what is left to gain
 _POLISHING = 1e-4  # of |f|
 _HOPELESS = 30  # spreads of a generation's values
@@ -91,8 +90,7 @@ def run(
     Args:
         catching_up: once the local solver is trapped, rank the run by what it may yet gain. It starts
             slowly, but tends to end lower.
-        makes_way: lead for a while if the local solver crawls. Once that is slow or trapped, end at the
-            first turn that gains little.
+        makes_way: once the local solver is slow or trapped, end at the first turn that gains little.
         may_park: end early, returning True, if it is at the best point and only polishes the last digits.
     """
     part = evolution.part
@@ -101,7 +99,6 @@ def run(
     third = generations // 3
     turn_cost = generations * population
     trials = {Progress.SLOW: _TRIAL, Progress.TRAPPED: math.inf} if catching_up else {}
-    trials |= {Progress.CRAWLING: _TRIAL_AMONG_KINKS} if makes_way else {}
     lowest = pace = math.inf
     idle_turns = 0
     for turn in itertools.count(1):

@@ -28,7 +28,6 @@ _EXPLAINED = 0.25  # of a typical variable's curvature, by a few pairs
 # With a line search, a step that is too long costs less than one too short. A kink shortens the next one.
 _BOLDNESS = 2.0
 _GREAT_BOLDNESS = 6.0
-_SHRINKING = 0.8  # among kinks, the least ratio of one starting matrix to the last
 
 
 class Variant(NamedTuple):
@@ -57,7 +56,6 @@ class InverseHessian:
         self._evidence = 0.0  # that the measured diagonal is a better start than the identity
         self._explained = np.zeros(size)
         self._is_diagonal_doubtful = False
-        self._size_of_start = 0.0
 
     def rescale(self, curvature: Floats) -> None:
         self._diagonal = inverse_scales(curvature)
@@ -101,25 +99,18 @@ class InverseHessian:
         count, size = self.steps.shape
         return min(self.stored, count) > _COMPARED_AFTER and size > _LARGEST_UNCOMPARED
 
-    def direction(
-        self, gradient: Floats, free: Flags, variant: Variant, is_kinked: bool, is_among_kinks: bool
-    ) -> Floats:
+    def direction(self, gradient: Floats, free: Flags, variant: Variant, is_kinked: bool) -> Floats:
         pairs = self.steps, self.changes, self.stored
         if variant.is_short:
             newest = np.arange(self.stored - _FEWEST_PAIRS, self.stored) % len(self.steps)
             pairs = self.steps[newest], self.changes[newest], _FEWEST_PAIRS
         start = self._diagonal
-        typical = self._typical
         if not variant.uses_diagonal:
-            start = self._identity * (typical if self.stored else np.nan)
-        # Across a kink the gradient jumps however short the step, so the pairs would shrink the start to 0.
-        least = _SHRINKING * self._size_of_start / typical if is_among_kinks else 0.0
+            start = self._identity * (self._typical if self.stored else np.nan)
         boldness = _GREAT_BOLDNESS if is_kinked or self._is_long else _BOLDNESS
         direction = -gradient * free
         scratch = np.empty((2, len(self.steps)))
-        factor = apply_inverse_hessian(*pairs, start, free.astype(float), scratch, direction, boldness, least)
-        if variant == self.variants[0] or not self.stored:
-            self._size_of_start = factor * typical if self.stored else 0.0
+        apply_inverse_hessian(*pairs, start, free.astype(float), scratch, direction, boldness)
         return direction
 
     def direction_from(

@@ -22,7 +22,6 @@ from lsgo.solvers.subproblem import Observation, Report, Solver, Subproblem, Wor
 ROUGH = 0.5  # a share of lines that were no parabola
 FLAT = 0.7  # the share of variables without effect, at which f is all plateaus and gradients are of no use
 _REFRESH = 30  # iterations between measurements of the curvature
-_EARLY_REFRESHES = (4, 10)  # on rough ground, where they tell kinks from ripples
 _FEWEST_FOR_KINKS = 4  # iterations, before rough lines are taken for kinks
 _CLEARLY = 4.0  # times the gain: what a doubtful starting matrix must give
 _FAILURES = 3  # in a row, that end a descent
@@ -173,7 +172,7 @@ class Descent:
         searches = []
         gains = []
         for variant in variants:
-            direction = inverse.direction(gradient, free, variant, self.is_kinked, is_among_kinks)
+            direction = inverse.direction(gradient, free, variant, self.is_kinked)
             searches.append((yield from self._along(value, gradient, direction)))
             handicap = 1.0 if variant.uses_diagonal == variants[0].uses_diagonal else _CLEARLY
             gains.append((value - searches[-1][1].value) / handicap)
@@ -200,12 +199,11 @@ class Descent:
         return ~held
 
     def _needs_curvature(self) -> bool:
-        is_curious = self.iterations in _EARLY_REFRESHES and self.roughness > ROUGH
         is_stale = self.age >= (self.hessian.period if self.hessian else _REFRESH)
         if self.differences.is_stale and self.age >= self.least_age:
             self.least_age = 2 * self.least_age + 1  # among kinks it is always stale
             return True
-        return is_curious or is_stale or self.failures > 0
+        return is_stale or self.failures > 0
 
     def _move(self, value: float, gradient: Floats, direction: Floats, step: Step) -> float:
         """Go to where the line search aims, and return its gain."""

@@ -155,6 +155,11 @@ class Subproblem:
         return self.evaluator.violation
 
     @property
+    def has_cheap_gradient(self) -> bool:
+        """Whether many variables can be differenced in one call."""
+        return False
+
+    @property
     def is_whole(self) -> bool:
         return self.size == self.evaluator.free_count
 

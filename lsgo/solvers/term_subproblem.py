@@ -57,6 +57,10 @@ class TermSubproblem(Subproblem):
     def calls(self) -> int:
         return self._calls
 
+    @property
+    def has_cheap_gradient(self) -> bool:
+        return self.is_sparse
+
     def count(self, calls: int) -> None:
         self._calls += calls
 

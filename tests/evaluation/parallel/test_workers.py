@@ -91,7 +91,9 @@ def test_a_time_limit_counts_what_was_under_way():
 @pytest.mark.parametrize("k", [12, 16, 21])
 def test_blocks_are_wide_enough_for_32_workers(k):
     f, counts = general(k), [0]
-    lsgo.minimize(f, f.bounds, maxfev=300_000, rng=0, callback=lambda result: counts.append(result.nfev))
+    lsgo.minimize(
+        f, f.bounds, maxfev=300_000, rng=0, batch_size=32, callback=lambda result: counts.append(result.nfev)
+    )
     assert counts[-1] / np.ceil(np.diff(counts) / 32).sum() > 20
 
 
