@@ -69,7 +69,10 @@ class _Search:
         """The group with all the candidates that it reaches. With no reference, its first member is one."""
         newest = group
         while candidates.size and newest.size:
-            test = self._test(newest, reference) if reference.size else self._test(group[1:], group[:1])
+            if reference.size:
+                test = self._test(newest, reference, newest)
+            else:
+                test = self._test(group[1:], group[:1], group)
             newest = find_partners(candidates, test, deduce_from=2)
             group = np.append(group, newest)
             candidates = candidates[~np.isin(candidates, newest)]
@@ -82,8 +85,8 @@ class _Search:
         order = np.argsort(-changes)[:_REFERENCE_SIZE]
         return sample[order[changes[order] >= 0]]
 
-    def _test(self, target: Ints, reference: Ints) -> Test:
-        """Where no match exists, the additive test stands in: it errs toward links."""
+    def _test(self, target: Ints, reference: Ints, members: Ints) -> Test:
+        """Where no match exists, the additive test of the `members` stands in: it errs toward links."""
         if target.size and (test := level_test(self._moves.evaluator, self._probe, target, reference)):
             return test
-        return self._moves.test([target if target.size else reference], self._probe.judge)
+        return self._moves.test([members], self._probe.judge)
