@@ -9,6 +9,7 @@ from lsgo.search.structure import Structure, Task, Tolerance
 _DEPTH = 1e-26  # of the whole fall of f: the default of atol, for a minimum of 0
 _ZERO = 1e-13  # of that fall. A local minimum does not come so close to 0 by chance
 _SMALL = 1e-8  # and in its own units, since a heavy term makes the fall large
+_SMALL_INSIDE = 1e-22  # of the fall, for a sum inside an outer function, whose units are unknown
 _SHARE_AT_ZERO = 0.25  # of the evaluations so far: the wait at such a value
 _TOLERANCE_AT_ZERO = 1.0  # there f must halve: anything less is round-off
 # Waits, in gradients.
@@ -51,7 +52,7 @@ class Patience:
     def _is_at_zero(self, structure: Structure) -> bool:
         value = self._evaluator.result_value
         first, inner = structure.unwrapped(np.array([self._first, value]))
-        is_small = min(abs(value), abs(inner)) < _SMALL
+        is_small = abs(value) < _SMALL if inner == value else abs(inner) < _SMALL_INSIDE * (first - inner)
         return bool(is_small and abs(inner) < _ZERO * (first - inner) < math.inf and not self._violation)
 
     def _watch(self, structure: Structure) -> None:

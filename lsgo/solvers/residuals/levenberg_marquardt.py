@@ -27,6 +27,7 @@ _MOST_FAR_MOVES = 5  # each of which has led to a lower minimum
 _STEPS_IN_NOISE = 3
 _CLEAR_OF_LUCK = 0.5  # of the first cost, under noise
 _ROUND_OFF = 1e-14
+_ALL_BUT_EXACT = 1e-10
 # Ratios of the gain to what the model promised.
 _POOR = 0.25
 _GOOD = 0.75
@@ -110,6 +111,8 @@ def _wake_idle_variables(fit: Fit, limits: Limits) -> Generator[Report, None, No
         assert fit.settled
         point = fit.settled[0]
         if is_exact(fit, point).all():
+            return
+        if is_exact(fit, point, _ALL_BUT_EXACT).all():  # far moves could gain nothing, and might overflow
             return
         lowest, hidden = move_far(fit, *fit.settled)
         if not fit.cost(lowest) < (1 - fit.tolerances.cost) * fit.cost(point) - _blur(fit, point).sum():
@@ -210,9 +213,9 @@ def _is_checked(fit: Fit, point: Point) -> bool:
     return fit.check(point) and (bool(is_exact(fit, point).all()) or not fit.doubt_idle_variables(point))
 
 
-def is_exact(fit: Fit, point: Point) -> Flags:
+def is_exact(fit: Fit, point: Point, round_off: float = _ROUND_OFF) -> Flags:
     """The parts whose residuals are no larger than the last digits of their variables can make them."""
-    floor = _ROUND_OFF * (abs(fit.jacobian) @ np.maximum(fit.scale(point.x), 0.1 * np.abs(point.x)))
+    floor = round_off * (abs(fit.jacobian) @ np.maximum(fit.scale(point.x), 0.1 * np.abs(point.x)))
     return fit.pattern.over_terms(point.terms**2) <= fit.pattern.over_terms(floor**2)
 
 
