@@ -16,6 +16,7 @@ from lsgo.search.stopping import Patience
 from lsgo.search.structure import Structure, Task
 
 _WAIT_AT_AN_EDGE = 10  # gradients without gain, after which failed calls are suspected
+_FAILURES_AT_AN_EDGE = 10  # likewise, in failed calls, gain or no gain
 _MOST_IDLE_TURNS = 1000  # in a row, that ask for nothing
 
 
@@ -107,7 +108,7 @@ class Search:
                 structure.try_long_steps()
                 is_over = patience.is_over(structure)
             is_stuck = patience.waited > _WAIT_AT_AN_EDGE * structure.gradient_cost
-            if (is_over or is_stuck) and self._has_new_edges():
+            if (is_over or is_stuck or self._keeps_failing(structure)) and self._has_new_edges():
                 return _Pause.NEW_EDGES
             if is_over or idle_turns > _MOST_IDLE_TURNS:
                 self._ending = Ending.NO_GAIN if is_over else Ending.EXHAUSTED
@@ -115,6 +116,12 @@ class Search:
         self.limits.test()
         self._ending = first.ending
         return _Pause.NEW_EDGES if self._has_new_edges() else _Pause.OVER
+
+    def _keeps_failing(self, structure: Structure) -> bool:
+        """A descent may also creep along an edge. Looks on this ground grow ever rarer."""
+        evaluator = self._task.evaluator
+        failures = evaluator.nfail + evaluator.screen_failure_values().count
+        return failures > 2 * self._failures + _FAILURES_AT_AN_EDGE * structure.gradient_cost
 
     def _has_new_edges(self) -> bool:
         """Whether the search should go on within other bounds. Each look needs a gain since the last."""

@@ -21,6 +21,18 @@ CASES = {
         nonlinear="==",
         budget=AMPLE,
     ),
+    "a descent that creeps along an edge finds it": Case(
+        groups=(("plain", "log", "idle"), ("large",)),
+        shape="quartic",
+        seed=251,
+        has_start=False,
+        failure="nan",
+        is_at_edge=True,
+        may_start_failing=True,
+        budget=AMPLE,
+        tol=1e-6,
+        known=1,
+    ),
     "noise in the objective does not hold up feasibility": Case(
         "decc",
         (("one bound",), ("small", "plain", "fixed"), ("plain",)),
