@@ -10,11 +10,11 @@ from lsgo.grouping.criteria import criterion3
 from lsgo.kernels.compiled import aligned
 from lsgo.kernels.stream import fill_normal, new_stream
 from lsgo.numerics.steps import drive
+from lsgo.numerics.two_loop import apply_inverse_hessian
 from lsgo.problem.blocks import as_points, share_indices
 from lsgo.problem.posing import as_variables
 from lsgo.solvers import sansde
 from lsgo.solvers.evolution import Evolution
-from lsgo.solvers.lbfgs import apply_inverse_hessian
 from lsgo.solvers.polynomial import fit_polynomial, polynomial_minimum
 from lsgo.solvers.subproblem import Subproblem
 from tests.helpers import evaluator_for
