@@ -80,7 +80,7 @@ class Groups(SingleValue):
         head_start = max(_SMOOTH_HEAD_START * evaluator.free_count, _SMOOTH_START * evaluator.maxfev)
         if self._is_rugged:
             head_start = _HEAD_START * evaluator.free_count
-        return Plan(self.arms, head_start=max(0, head_start - evaluator.nfev))
+        return Plan(self.arms, head_start=max(0, head_start - evaluator.nfev), may_finish=False)
 
     def prepare(self, team: Sequence[Arm]) -> None:
         super().prepare(team)

@@ -66,7 +66,7 @@ class FirstCalls(SingleValue):
             ]
 
     def plan(self) -> Plan:
-        return Plan(self.arms, _HEAD_START * self.whole.size, _EXPLORATION)
+        return Plan(self.arms, _HEAD_START * self.whole.size, _EXPLORATION, may_finish=False)
 
     def revised(self, outcomes: Sequence[Outcome]) -> Structure | None:
         calls = _FIRST_CALLS_IF_NOISY if self.is_random else _FIRST_CALLS

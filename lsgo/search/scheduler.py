@@ -48,6 +48,7 @@ class Scheduler:
         self._unshared_gains = np.zeros(len(arms))
         self._noise_level = 0.0
         self._has_retired = False
+        self._may_finish = plan.may_finish
         self._successors = {
             arm.part: k for k, arm in enumerate(arms) if arm.solver.takes_over and arm.part.independent
         }
@@ -66,7 +67,10 @@ class Scheduler:
             return []
         bandit = self._bandit
         bandit.exploration = 0.0 if self._is_ending else self._exploration
-        if (chosen := bandit.choose()) is None:
+        if (chosen := bandit.choose()) is None and not self._may_finish:
+            bandit.recall()
+            chosen = bandit.choose()
+        if chosen is None:
             return []
         self._team = [chosen]
         if self._pieces:

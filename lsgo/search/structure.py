@@ -68,11 +68,13 @@ class Plan(NamedTuple):
     """Attributes:
     head_start: the evaluations that gaining arms have to themselves before any are shared out.
     exploration: the share that is then shared out, or None to let the landscape decide.
+    may_finish: it is a minimum once every solver has finished. If not, they queue again.
     """
 
     arms: Sequence[Arm]
     head_start: float = 0.0
     exploration: float | None = None
+    may_finish: bool = True
 
 
 class Outcome(NamedTuple):

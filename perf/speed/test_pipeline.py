@@ -6,7 +6,7 @@ from numba import njit
 from scipy.optimize import LinearConstraint, rosen
 
 import lsgo
-from lsgo.search.portfolio import SOLVERS
+from lsgo.search.portfolio import FOR_VALUES
 
 
 @njit
@@ -21,7 +21,7 @@ def test_decompose(benchmark, method):
     assert len(found.groups) == 10
 
 
-@pytest.mark.parametrize("solver", [name for name in SOLVERS if name not in ("sparse", "steps")])
+@pytest.mark.parametrize("solver", [name for name in FOR_VALUES if name not in ("sparse", "steps")])
 def test_solver(benchmark, solver):
     f = lsgo.benchmarks.general(12, n=200)
     keywords = {"grouping": f.decomposition, "options": {"solvers": [solver]}}

@@ -122,3 +122,14 @@ def test_known_residuals_stand_in_for_a_jacobian(size):
     rows = np.array([residuals(x) for x in points])
     fit = lsgo.least_squares(residuals, np.zeros(size), known=(points, rows), maxfev=20, rng=0)
     assert fit.cost < 1e-4 * np.sum(rows**2, axis=1).min() / 2
+
+
+def test_blocks_that_stall_alone_claim_no_convergence():
+    result = lsgo.minimize(
+        lambda x: np.abs(x - CENTRE[:60]).max(),
+        [(-3, 3)] * 60,
+        maxfev=30_000,
+        rng=0,
+        options={"solvers": ["blocks"]},
+    )
+    assert (result.nfev, result.message) == (30_000, "The budget of evaluations was spent.")
