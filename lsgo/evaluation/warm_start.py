@@ -23,8 +23,8 @@ def start_from_known(evaluator: Evaluator, given: Given, variables: Variables) -
     if known.violation[best] > 0:  # such a point may be one that must not be evaluated
         evaluator.known = _joined(known, evaluator.known)
         if evaluator.x0 is None and np.isfinite(known.violation[best]):
-            evaluator.x0 = known.x[best].copy()
-            evaluator.best_x[:] = evaluator.x0
+            evaluator.start_at(known.x[best])
+            evaluator.best_x[:] = known.x[best]
         return
     x0 = evaluator.x0
     value, vector = _evaluate(evaluator, known.x[best])
@@ -48,7 +48,7 @@ def start_from_known(evaluator: Evaluator, given: Given, variables: Variables) -
     if x0 is not None and not is_constrained and not np.array_equal(x0, known.x[best]):
         answers.add(variables.outer(x0[None]), *_evaluate(evaluator, x0), is_exact)
     if evaluator.has_succeeded:
-        evaluator.x0 = evaluator.best_x.copy()
+        evaluator.start_at(evaluator.best_x)
     elif x0 is not None:
         evaluator.best_x[:] = x0
 

@@ -42,7 +42,7 @@ class Search:
         self._variables = variables
         self._begin = begin
         self._box = task.evaluator.box
-        self._failures = 0
+        self._failures_at_edges = 0
         self._value_at_edges = np.inf
         self._ending = Ending.CONVERGED
         self.edges: Edges | None = None
@@ -51,6 +51,12 @@ class Search:
     @property
     def is_unfinished(self) -> bool:
         return self.structure is not None and self.structure.is_unfinished
+
+    @property
+    def _failures(self) -> int:
+        """The calls so far that failed, or gave a failure value."""
+        evaluator = self._task.evaluator
+        return evaluator.nfail + evaluator.screen_failure_values().count
 
     def run(self) -> None:
         """Until the run ends. It begins again whenever the best point needs other bounds or coordinates."""
@@ -61,7 +67,7 @@ class Search:
             with evaluator.within(self.edges.box if self.edges and not self.edges.is_oblique else self._box):
                 task = self._task
                 variables = self._variables
-                if not task.has_constraints and variables.is_bent(evaluator.best_x):
+                if _needs_new_coordinates(task, variables):
                     nested, variables = anchored_at_best(evaluator, variables)
                     task = task._replace(evaluator=nested, report=self._reporter(variables))
                 if self._search(task, variables) is _Pause.OVER:
@@ -102,7 +108,7 @@ class Search:
             asked = evaluator.asked
             if variables.has_hidden_limits:
                 self.limits.test()
-                if not task.has_constraints and variables.is_bent(evaluator.best_x):
+                if _needs_new_coordinates(task, variables):
                     return _Pause.BENT
             if is_over := patience.is_over(structure):
                 structure.try_long_steps()
@@ -119,25 +125,27 @@ class Search:
 
     def _keeps_failing(self, structure: Structure) -> bool:
         """A descent may also creep along an edge. Looks on this ground grow ever rarer."""
-        evaluator = self._task.evaluator
-        failures = evaluator.nfail + evaluator.screen_failure_values().count
-        return failures > 2 * self._failures + _FAILURES_AT_AN_EDGE * structure.gradient_cost
+        return self._failures > 2 * self._failures_at_edges + _FAILURES_AT_AN_EDGE * structure.gradient_cost
 
     def _has_new_edges(self) -> bool:
         """Whether the search should go on within other bounds. Each look needs a gain since the last."""
         evaluator = self._task.evaluator
-        failures = evaluator.nfail + evaluator.screen_failure_values().count
         gain = self._value_at_edges - evaluator.best_value
         has_gained = gain > 1e-9 * abs(evaluator.best_value)
-        is_suspected = self.edges is not None or failures > self._failures
+        is_suspected = self.edges is not None or self._failures > self._failures_at_edges
         if not (is_suspected and has_gained and self._task.may_probe):
             return False
         was_narrowed = self.edges is not None and not self.edges.is_oblique
         box = evaluator.box
         with evaluator.within(self._box):
             self.edges = find_edges(evaluator, self._task.rng)
-        self._failures = evaluator.nfail + evaluator.screen_failure_values().count
+        self._failures_at_edges = self._failures
         self._value_at_edges = evaluator.best_value
         if self.edges is None or self.edges.is_oblique:
             return was_narrowed
         return not np.allclose(self.edges.box, box, rtol=1e-9, atol=1e-11)
+
+
+def _needs_new_coordinates(task: Task, variables: Variables) -> bool:
+    """The constrained solvers work in the user's own, which do not bend."""
+    return not task.has_constraints and variables.is_bent(task.evaluator.best_x)

@@ -61,9 +61,8 @@ class FirstCalls(SingleValue):
         if has_many_blocks(whole):
             self.arms = list(arms_on(whole, "first", task.solvers))
         if self.is_random:  # which one leads depends on the size of the noise, so both are tried at once
-            self.arms = [
-                arm._replace(rate=math.inf) for arm in self.arms[::-1][: 1 if self.is_drowned else 2]
-            ]
+            spsa_first = [arm._replace(rate=math.inf) for arm in reversed(self.arms)]
+            self.arms = spsa_first[:1] if self.is_drowned else spsa_first
 
     def plan(self) -> Plan:
         return Plan(self.arms, _HEAD_START * self.whole.size, _EXPLORATION, may_finish=False)
@@ -92,9 +91,8 @@ class Opening(SingleValue):
         self._whole = before.whole
         self._is_blurred = self.noise_level > _BLURRED * abs(self._whole.value)
         self._gains: list[float] = []
-        self.descents = [arm for arm in arms_on(self._whole, "whole", task.solvers) if arm.solver.is_local][
-            :1
-        ]
+        local = [arm for arm in arms_on(self._whole, "whole", task.solvers) if arm.solver.is_local]
+        self.descents = local[:1]
         self.arms = [*before.arms, *self.descents]
 
     def plan(self) -> Plan:

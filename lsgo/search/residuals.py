@@ -175,6 +175,7 @@ class Residuals(Structure):
         self.evaluator.withdraw_recommendation()
         if cost <= fit.value * (1 + EPS) + fit.deviations.any() * 10 * self.noise_level:
             self.evaluator.recommend(point.x, cost, point.terms)
-        is_exact = bool(levenberg_marquardt.is_exact(fit, point).all())
-        self._is_solved = is_exact and outcomes[0].report.is_finished
+        self._is_solved = outcomes[0].report.is_finished and bool(
+            levenberg_marquardt.is_exact(fit, point).all()
+        )
         return self if self._is_solved else None

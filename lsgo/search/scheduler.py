@@ -73,7 +73,7 @@ class Scheduler:
         if chosen is None:
             return []
         self._team = [chosen]
-        if self._pieces:
+        if self._pieces and self._arms[chosen].is_on_group:
             self._began_at = self._arms[chosen].part.evaluator.best_x.copy()
         if (others := self._teams[chosen]).size > 1:
             team = np.append(chosen, bandit.deserving(chosen, others[others != chosen]))[:_MOST_ARMS]
