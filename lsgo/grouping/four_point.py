@@ -10,6 +10,9 @@ from lsgo.evaluation.view import View
 from lsgo.grouping.tree import Node, Test
 from lsgo.kernels.compiled import Flags, Floats, Ints
 from lsgo.numerics.noise import Noise
+from lsgo.problem.blocks import chunks, rows_that_fit
+
+_SMALL = 0.1  # of all variables
 
 Judge = Callable[[Any, Any, Any, Any], Flags]
 """Takes f at the base, with A moved, with B moved and with both moved, and says whether A and B interact."""
@@ -76,12 +79,25 @@ class Moves:
         new = {
             key: each for key, each in zip(keys, sets, strict=True) if key not in singles and key not in known
         }
-        new_sets = list(new.values())
-        values = self.evaluator.generated(
-            len(new), lambda rows: moved_points(self.base, self.far, new_sets[rows])
-        )
-        known.update(zip(new, values.tolist(), strict=True))
+        known.update(zip(new, self._evaluate(list(new.values())).tolist(), strict=True))
         return np.array([singles[key] if key in singles else known[key] for key in keys])
+
+    def _evaluate(self, sets: Sequence[Ints]) -> Floats:
+        """Small sets are sent as changes to the base, since whole points would cost n numbers each."""
+        sizes = [variables.size for variables in sets]
+        if not sets or min(sizes) == 0 or max(sizes) > _SMALL * self.base.size:
+            return self.evaluator.generated(
+                len(sets), lambda rows: moved_points(self.base, self.far, sets[rows])
+            )
+        places = np.arange(max(sizes))
+        pieces = (sets[rows] for rows in chunks(len(sets), rows_that_fit(places.size)))
+        padded = (np.array([variables.take(places, mode="clip") for variables in piece]) for piece in pieces)
+        return np.concatenate([self.of_rows(moved) for moved in padded])
+
+    def of_rows(self, moved: Ints) -> Floats:
+        """f with each row of variables moved. A row may name a variable twice. Nothing is remembered."""
+        moved = np.unique(moved)[None] if len(moved) == 1 else moved
+        return self.evaluator(self.base, moved, self.far[moved])
 
     def effects(self, variables: Ints) -> Floats:
         """How much each changes f on its own. It is 0 where a call failed."""

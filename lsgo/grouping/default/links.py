@@ -57,7 +57,7 @@ def find_links(
 
 class _Halving:
     def __init__(self, moves: Moves, probe: Probe, variables: Ints, limit: float) -> None:
-        self.evaluator = moves.evaluator
+        self.moves = moves
         self.probe = probe
         self.variables = variables
         self.limit = limit
@@ -130,9 +130,8 @@ class _Halving:
 
     def joint(self, level: int, sets: Ints, other_level: int, others: Ints) -> Floats:
         """f with both sets of each pair moved."""
-        evaluator = self.evaluator
         values = np.empty(sets.size)
-        if evaluator.nfev + sets.size > self.limit:
+        if self.moves.evaluator.nfev + sets.size > self.limit:
             raise _GiveUp
         for rows in chunks(sets.size, rows_that_fit(2**level + 2**other_level)):
             places = [
@@ -140,6 +139,5 @@ class _Halving:
                 for k, each in ((level, sets), (other_level, others))
             ]
             moved = self.variables[np.minimum(np.hstack(places), self.count - 1)]
-            moved = np.unique(moved)[None] if len(moved) == 1 else moved
-            values[rows] = evaluator(self.probe.base, moved, self.probe.far[moved])
+            values[rows] = self.moves.of_rows(moved)
         return values
