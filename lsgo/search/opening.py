@@ -18,13 +18,14 @@ from lsgo.solvers.block_descent import has_many_blocks
 from lsgo.solvers.subproblem import Progress, Subproblem
 
 _MOST_TURNS = 12
-_ROUNDS_OF_GROUPING = 100  # of calls, however many workers there are
+_LIVELY = 0.02  # the share of a descent's whole gain that its last turn made
 _BLURRED = 1e-4  # a noise level of this much of |f| would spoil the tests for links
 _SAMPLES = 16  # of the box, at most
 _MOST_SAMPLED_BESIDE_A_START = 48  # variables
 # Evaluations per variable.
 _FIRST_CALLS = 10  # by which L-BFGS has as a rule caught up with the blocks
 _FIRST_CALLS_IF_NOISY = 20
+_OPENING_OF_MANY_WORKERS = 40
 _HEAD_START = 1  # of the leading solver
 _EXPLORATION = 0.08
 
@@ -103,11 +104,14 @@ class Opening(SingleValue):
         gains.append(outcomes[0].gain)
         is_converging = len(gains) < 3 or gains[-1] < gains[-3] / 10
         is_trapped = self._whole.landscape.progress is Progress.TRAPPED
-        evaluator = self.evaluator
-        # Grouping asks for few points at a time, so many workers first descend for as long as it would take.
-        would_idle = evaluator.nfev < _ROUNDS_OF_GROUPING * (evaluator.batch_size - 1) and gains[-1] > 0
-        goes_on = (is_converging and len(gains) < _MOST_TURNS) or would_idle
+        goes_on = (is_converging and len(gains) < _MOST_TURNS) or self._is_better_for_many_workers()
         return None if goes_on and not is_trapped else self.grouped()
+
+    def _is_better_for_many_workers(self) -> bool:
+        """Gradients keep them busy, where grouping asks for few points at a time and gains nothing."""
+        evaluator = self.evaluator
+        is_early = evaluator.nfev < _OPENING_OF_MANY_WORKERS * self._whole.size
+        return evaluator.batch_size > 1 and is_early and self._gains[-1] > _LIVELY * sum(self._gains)
 
     def grouped(self) -> Groups:
         return Groups(self, self._given, self._whole.landscape, self._is_blurred)

@@ -21,13 +21,16 @@ def run_together(team: Sequence[Arm]) -> Generator[Floats, Floats, list[Outcome]
     value = part.value
     violation = part.violation
     began = part.calls
+    idle = 0
     request = next(arm.work)
     while not isinstance(request, Report):
-        request = arm.work.send((yield from part.answer(request)))
+        answer = yield from part.answer(request)
+        idle += -len(answer) % part.batch_size
+        request = arm.work.send(answer)
     gain = value - part.value if part.value < value else 0.0
     if part.violation < _LESS_VIOLATION * violation:
         gain = math.inf
-    return [Outcome(arm, gain, part.calls - began, request)]
+    return [Outcome(arm, gain, part.calls - began + idle, request)]
 
 
 def _stacked_turn(team: Sequence[Arm]) -> list[Outcome]:

@@ -19,11 +19,11 @@ from lsgo.kernels.deferred import deferred
 from lsgo.numerics.steps import Steps
 from lsgo.solvers.differences import both_sides, parabolas
 from lsgo.solvers.line_search import backtrack
-from lsgo.solvers.subproblem import Ask, Report, Solver, Subproblem, Work
+from lsgo.solvers.subproblem import Ask, Report, Solver, Subproblem, Work, together
 from lsgo.solvers.subspace_step import subspace_step
 
 _WIDTH = 24  # variables in a block: two rounds for a dozen workers, and a line search adds under a tenth
-_ROUNDS = 4  # of differences for each round of the line search, where there are many workers
+_ROUNDS = 2  # of differences for each round of the line search, where there are many workers
 _TURNS = 4  # in a sweep
 _SWEEPS_KEPT = 5  # for the subspace step
 _FIRST_TRIAL = 1  # blocks before it
@@ -40,17 +40,27 @@ _TRUST = 4.0  # radii: the furthest that a variable's parabola is believed
 
 
 def block_width(batch_size: int) -> int:
-    return max(_WIDTH, _ROUNDS * batch_size)
+    """A whole number of batches."""
+    return batch_size * max(_ROUNDS, math.ceil(_WIDTH / batch_size))
 
 
 def has_many_blocks(part: Subproblem) -> bool:
-    return part.size >= 2 * block_width(part.batch_size) and not part.has_cheap_gradient
+    fewest = max(2 * _WIDTH, 1.5 * block_width(part.batch_size))
+    return part.size >= fewest and not part.has_cheap_gradient
+
+
+def _drawn_blocks(part: Subproblem) -> list[Ints]:
+    """For many workers each is full, so that neighbouring ones overlap."""
+    order = part.rng.permutation(part.size)
+    width = min(block_width(part.batch_size), part.size)
+    if part.batch_size == 1:
+        return np.array_split(order, round(part.size / width))
+    starts = np.linspace(0, part.size, math.ceil(part.size / width), endpoint=False).astype(np.int64)
+    return [order.take(start + np.arange(width), mode="wrap") for start in starts]
 
 
 def _sweeps(part: Subproblem) -> Work:
-    blocks = np.array_split(
-        part.rng.permutation(part.size), max(1, round(part.size / block_width(part.batch_size)))
-    )
+    blocks = _drawn_blocks(part)
     forward = _Forward(part)
     two_sided = _TwoSided(part)
     way = forward if part.integer is None else two_sided
@@ -89,8 +99,10 @@ def _better_way(
     """By their gain for each call, from the same point."""
     x = part.best
     value = part.value
-    forward_gain = yield from forward.step(x, value, members)
-    two_sided_gain = (yield from two_sided.step(x, value, members)) / 2
+    forward_gain, two_sided_gain = yield from together(
+        [forward.step(x, value, members), two_sided.step(x, value, members)]
+    )
+    two_sided_gain /= 2
     if two_sided_gain and two_sided.spread > _BADLY_SCALED:  # one gain hides that only the stiffest has moved
         return two_sided
     if forward_gain == two_sided_gain:

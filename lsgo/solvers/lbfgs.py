@@ -17,7 +17,7 @@ from lsgo.numerics.steps import Steps
 from lsgo.solvers.differences import Differences
 from lsgo.solvers.inverse_hessian import InverseHessian, Variant
 from lsgo.solvers.line_search import Step, line_search
-from lsgo.solvers.subproblem import Observation, Report, Solver, Subproblem, Work
+from lsgo.solvers.subproblem import Observation, Report, Solver, Subproblem, Work, together
 
 ROUGH = 0.5  # a share of lines that were no parabola
 FLAT = 0.7  # the share of variables without effect, at which f is all plateaus and gradients are of no use
@@ -169,13 +169,12 @@ class Descent:
         if is_among_kinks and self.iterations > _FEWEST_FOR_KINKS:  # curvatures only tell where kinks lie
             inverse.doubt_diagonal()
         variants = inverse.variants if self.failures < 2 else [Variant(uses_diagonal=False)]
-        searches = []
-        gains = []
-        for variant in variants:
-            direction = inverse.direction(gradient, free, variant, self.is_kinked)
-            searches.append((yield from self._along(value, gradient, direction)))
-            handicap = 1.0 if variant.uses_diagonal == variants[0].uses_diagonal else _CLEARLY
-            gains.append((value - searches[-1][1].value) / handicap)
+        directions = [inverse.direction(gradient, free, variant, self.is_kinked) for variant in variants]
+        searches = yield from together([self._along(value, gradient, each) for each in directions])
+        gains = [
+            (value - step.value) / (1.0 if variant.uses_diagonal == variants[0].uses_diagonal else _CLEARLY)
+            for variant, (_, step) in zip(variants, searches, strict=True)
+        ]
         return searches[int(np.argmax(gains))]
 
     def _along(self, value: float, gradient: Floats, direction: Floats) -> Steps[tuple[Floats, Step]]:

@@ -1,10 +1,10 @@
 """Some variables, to be optimised while the others stay put, and what a solver of them looks like."""
 
 import dataclasses
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from lsgo.solvers.lines import even_grid
 
 _SAMPLES_FOR_RIPPLES = 32  # on a line
 _ALIKE = 5.0  # the ratio of two ranges
+
+_Result = TypeVar("_Result")
 
 
 class Ask(NamedTuple):
@@ -32,6 +34,28 @@ class Ask(NamedTuple):
         points = np.repeat(self.base[None], len(self.block[rows]), axis=0)
         points[np.arange(len(points))[:, None], self.columns[rows]] = self.block[rows]
         return points
+
+
+def together(searches: Sequence[Steps[_Result]]) -> Steps[list[_Result]]:
+    """Run searches that do not depend on each other, with their requests in one block."""
+    if len(searches) == 1:
+        return [(yield from searches[0])]
+    results: list[Any] = [None] * len(searches)
+    answers: dict[int, Any] = dict.fromkeys(range(len(searches)))
+    while True:
+        blocks = {}
+        for k, answer in answers.items():
+            try:
+                blocks[k] = searches[k].send(answer).points()
+            except StopIteration as end:
+                results[k] = end.value
+        if not blocks:
+            return results
+        values = yield Ask(np.concatenate(list(blocks.values())))
+        answers = {}
+        for k, block in blocks.items():
+            answers[k] = values[: len(block)]
+            values = values[len(block) :]
 
 
 class AskTerms(NamedTuple):
