@@ -23,6 +23,10 @@ def point_at(evaluator: Evaluator, x: Floats) -> Point:
     return Point(x, vectors_of(evaluator, x[None])[0])
 
 
+def points_at(evaluator: Evaluator, points: Floats) -> list[Point]:
+    return list(map(Point, points, vectors_of(evaluator, points)))
+
+
 def best_point(evaluator: Evaluator) -> Point:
     return Point(evaluator.best_x.copy(), evaluator.best_vector.copy())
 

@@ -5,12 +5,13 @@ stands in for a new Jacobian while that pays. And a poor step gets a second-orde
 geodesic acceleration of Transtrum and Sethna (2012).
 """
 
+import math
 from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 
-from lsgo.evaluation.vectors import Point, best_point, point_at
+from lsgo.evaluation.vectors import Point, best_point, point_at, points_at
 from lsgo.kernels.compiled import Flags, Floats
 from lsgo.solvers.residuals.model import Fit, Tolerances
 from lsgo.solvers.residuals.plateau import move_far, on_plateau
@@ -28,6 +29,7 @@ _STEPS_IN_NOISE = 3
 _CLEAR_OF_LUCK = 0.5  # of the first cost, under noise
 _ROUND_OFF = 1e-14
 _ALL_BUT_EXACT = 1e-10
+_RADIUS_FACTORS = (0.5, 2.0, 0.25, 4.0, 0.7, 1.4, 0.1, 0.35, 10.0, 0.03)  # the most useful first
 # Ratios of the gain to what the model promised.
 _POOR = 0.25
 _GOOD = 0.75
@@ -171,7 +173,10 @@ def descend(
             is_fresh = True
             continue
 
-        trial = point_at(fit.evaluator, np.where(working[pattern.variable_parts], moved, point.x))
+        if fit.batch_size > 1:
+            trial, radii, promised = _best_of_several_radii(fit, point, jacobian, radii, working, moved)
+        else:
+            trial = point_at(fit.evaluator, np.where(working[pattern.variable_parts], moved, point.x))
         lengths = lengths_of(fit, trial.x - point.x, point.x)
         gains = costs - fit.costs(trial.terms)
         falls_short = working & np.isfinite(gains) & (gains + blur < _GOOD * promised)
@@ -194,7 +199,7 @@ def descend(
 
         # An updated Jacobian serves for as long as a call gains more with it than with a new one.
         progress = np.log(costs[working].sum() / fit.costs(point.terms)[working].sum())
-        pace = progress / (1 + fit.calls_per_jacobian) if is_fresh else pace
+        pace = progress / (1 + math.ceil(fit.calls_per_jacobian / fit.batch_size)) if is_fresh else pace
         is_model_sound = ((ratios > _POOR) & (promised > 10 * blur))[working].all()
         is_fresh = not (is_full and progress > pace and is_model_sound)
         if not is_fresh:
@@ -208,8 +213,31 @@ def descend(
     return point
 
 
+def _best_of_several_radii(
+    fit: Fit, point: Point, jacobian: Sparse, radii: Floats, working: Flags, moved: Floats
+) -> tuple[Point, Floats, Floats]:
+    """Idle workers try other radii beside the one that led to `moved`.
+
+    Returns the best trial, with its radii and what the model promised for it.
+    """
+    used = np.minimum(radii, lengths_of(fit, moved - point.x, point.x))
+    is_held_back = (working & (used > radii / 2)).any()
+    # Each call is one more to wait for, which a cheap Jacobian would not repay.
+    count = min(fit.batch_size - 1, fit.calls_per_jacobian)
+    factors = [factor for factor in _RADIUS_FACTORS if factor < 1 or is_held_back][:count]
+    choices = [radii, *(np.where(working, factor * used, radii) for factor in factors)]
+    ends, promises = zip(*(model_step(fit, point, jacobian, each, working) for each in choices), strict=True)
+    trials = points_at(fit.evaluator, np.where(working[fit.pattern.variable_parts], ends, point.x))
+    best = int(
+        np.argmin([np.nan_to_num(fit.costs(each.terms)[working].sum(), nan=np.inf) for each in trials])
+    )
+    return trials[best], choices[best], promises[best]
+
+
 def _is_checked(fit: Fit, point: Point) -> bool:
     """Whether a point at which the model sees no gain may be taken for a minimum."""
+    if fit.doubt_large_scales(point):
+        return False
     return fit.check(point) and (bool(is_exact(fit, point).all()) or not fit.doubt_idle_variables(point))
 
 

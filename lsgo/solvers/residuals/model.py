@@ -25,6 +25,8 @@ _SLIGHT_BEND = 1e-5  # of a difference's slope. Any more is noise, or a scale th
 _LONGER_STEPS = (1e-6, 1e-4, 1e-2, _REACH)  # of the scale, for a variable that seems to have no effect
 _SHARES_OF_ALL = (1e-7, 0.05)
 _UNEXPLAINED = 30  # times the noise: a bend that it cannot account for
+_FAR_BELOW = 1e-6  # of a variable's typical size
+_VANISHED = 1e-8  # of the first residuals. A variable that falls with them has its root at 0
 _QUANTA = 30  # in the step of a variable that the objective rounds
 
 
@@ -205,6 +207,21 @@ class Fit(Subproblem):
         self._with_longer_steps(at, self.differentiate(at))
         self._is_current = np.array_equal(steps, self._least_steps)
         return not self._is_current
+
+    def doubt_large_scales(self, at: Point) -> bool:
+        """Shorten the scale of a variable that has fallen far below it and still matters, as a prefactor can.
+
+        Its steps would pass for round-off. Returns whether there was one.
+        """
+        left = np.linalg.norm(at.terms)
+        if not left > _VANISHED * np.linalg.norm(self.first.terms):
+            return False
+        size = np.abs(at.x)
+        matters = column_norms(self.differentiate(at)) * size > left
+        has_fallen = matters & (size < _FAR_BELOW * self._typical) & ~self.whole
+        self._typical = np.where(has_fallen, size, self._typical)
+        self._is_current &= not has_fallen.any()
+        return bool(has_fallen.any())
 
     def _steps(self, x: Floats) -> Floats:
         if self.deviations.any():

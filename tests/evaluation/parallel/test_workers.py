@@ -88,11 +88,16 @@ def test_a_time_limit_counts_what_was_under_way():
     assert result.nfev == spy.calls <= 50
 
 
-@pytest.mark.parametrize("k", [12, 16, 21])
-def test_blocks_are_wide_enough_for_32_workers(k):
+@pytest.mark.parametrize(("k", "batch_size"), [(12, None), (16, None), (12, 32), (16, 32), (21, 32)])
+def test_blocks_are_wide_enough_for_32_workers(k, batch_size):
     f, counts = general(k), [0]
     lsgo.minimize(
-        f, f.bounds, maxfev=300_000, rng=0, batch_size=32, callback=lambda result: counts.append(result.nfev)
+        f,
+        f.bounds,
+        maxfev=300_000,
+        rng=0,
+        batch_size=batch_size,
+        callback=lambda result: counts.append(result.nfev),
     )
     assert counts[-1] / np.ceil(np.diff(counts) / 32).sum() > 20
 
