@@ -97,6 +97,7 @@ _TRIED_AT_ONCE = {
 _TRIED_ON_THE_MAIN_GROUP = {"smooth": ["blocks", "hops"], "rugged": ["blocks", "hops"]}
 # These are tried once nothing else gains. A gain then shows that the subproblem is rugged after all.
 _TRIED_WHEN_IDLE = {"smooth": ["axes"]}
+_SPECULATIVE = ("hops",)  # of no use if f has one minimum, as work on the whole is if the grouping is right
 _FAINTEST_RATE = 1e-300
 _MOST_GROUPS = 0.7  # as a share
 _SMALL = 20  # variables in a group
@@ -214,6 +215,7 @@ def arms_on(part: Subproblem, kind: str, solvers: Collection[str]) -> Iterator[A
             proven_weight=_CLAIMS["rugged"][name] * part.size if is_trial and solver.is_cheap(part) else None,
             first_cost=solver.first_cost(part.size),
             rate=rate if solver.is_cheap(part) else 0.0,
+            is_speculative=kind == "whole" or name in _SPECULATIVE,
         )
 
 

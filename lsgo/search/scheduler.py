@@ -19,6 +19,7 @@ _CLEAR = 1e4  # times the noise: a gain that is more than polish
 _QUIETER = 100  # times less noise: what it hid may now be gained
 _HANDED_ON = 0.25  # of an arm's rate: what its gain is expected to open up for the local solvers
 _CONCENTRATED = 0.9  # of a squared move
+_FREE_TURNS = 4  # of a speculative arm, after which each counts for more than it took
 _AMPLE = 2000  # evaluations per variable
 _LARGEST_SHARED = 128  # a larger subproblem has wide blocks of its own
 _MOST_VARIABLES = 1024  # in one turn
@@ -46,6 +47,7 @@ class Scheduler:
         self._began_at = np.empty(0)
         self._sizes = np.array([arm.part.size for arm in arms])
         self._unshared_gains = np.zeros(len(arms))
+        self._fruitless_turns = {k: 0 for k, arm in enumerate(arms) if arm.is_speculative}
         self._noise_level = 0.0
         self._has_retired = False
         self._may_finish = plan.may_finish
@@ -94,7 +96,7 @@ class Scheduler:
         arm, gain, cost, report = outcome
         bandit = self._bandit
         gain = gain if gain > noise_level else 0.0
-        cost = max(cost, int(report.charge))
+        cost = max(cost, int(report.charge), self._charge_if_unproven(k, gain, cost))
         promise = None if self._is_ending and report.promise != np.inf else report.promise
         if arm.proven_weight and gain > _CLEAR * noise_level:
             bandit.weights[k] = arm.proven_weight
@@ -117,6 +119,14 @@ class Scheduler:
         if report.is_finished:
             bandit.retire(k)
             self._has_retired = True
+
+    def _charge_if_unproven(self, k: int, gain: float, cost: int) -> int:
+        if gain:
+            self._fruitless_turns.pop(k, None)
+        if k not in self._fruitless_turns:
+            return 0
+        self._fruitless_turns[k] += 1
+        return cost * self._fruitless_turns[k] // _FREE_TURNS
 
     def _wake_moving_piece(self, group: Subproblem, rate: float) -> None:
         """If a group moves in one piece only, as at a front along a chain, that gains as much for less."""

@@ -47,6 +47,7 @@ class Arm(NamedTuple):
         weight: its claim on the evaluations that are shared out.
         proven_weight: the same, once it has made a clear gain.
         rate: the gain per evaluation to assume at first. inf means "try this at once".
+        is_speculative: the problem may have no use for it, so its turns grow ever rarer until it gains.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Arm(NamedTuple):
     proven_weight: float | None = None
     first_cost: float = 0.0
     rate: float = 0.0
+    is_speculative: bool = False
 
     @property
     def is_on_group(self) -> bool:

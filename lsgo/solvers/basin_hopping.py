@@ -29,7 +29,6 @@ _CLOSE = 1e-3  # of a descent's whole fall: a pace at which it is left to the ot
 _SAME = 0.04  # of the shake: a descent that comes back this near has found the old minimum
 _LEAST_SHARE = 0.1  # of the best size's calls, that any other gets
 _TURN = 2  # gradients
-_FREE_TURNS = 4  # without a gain, after which each counts for more than it took
 
 
 def _hop(part: Subproblem) -> Work:
@@ -42,7 +41,6 @@ def _hop(part: Subproblem) -> Work:
     gained = np.zeros(len(sizes))
     graph = None if part.links is None else _as_graph(part.links, part.size)
     turn_cost = 0
-    turns = 0
     while True:
         rates = gained / spent
         kind = int(np.argmin(spent / (rates / (rates.max() or 1.0) + _LEAST_SHARE)))
@@ -53,10 +51,8 @@ def _hop(part: Subproblem) -> Work:
             gained[kind] += yield from hop.iterate()
             turn_cost += hop.cost - cost
             if turn_cost >= _TURN * part.size:
-                turns += 1
-                # Until a hop has gained, f may have one minimum, so the other solvers get ever longer turns.
-                yield Report(charge=0 if gained.any() else turns / _FREE_TURNS * turn_cost)
                 turn_cost = 0
+                yield Report()
                 hop.follow_the_others()
         spent[kind] += hop.cost
         if not hop.has_gained:
