@@ -18,7 +18,7 @@ from lsgo.evaluation.checkpoint.checkpoint import Checkpoint
 from lsgo.evaluation.failures import FairTry
 from lsgo.evaluation.incumbent import Details, Incumbent, keep_best
 from lsgo.evaluation.known import Known, KnownAnswers
-from lsgo.evaluation.memory import Memory
+from lsgo.evaluation.memory import Candidates, Memory
 from lsgo.evaluation.outage import OutageWatch
 from lsgo.evaluation.penalties import Penalties, is_clear_penalty, is_surely_penalty
 from lsgo.evaluation.recorder import Ranked, Recorder
@@ -214,8 +214,19 @@ class Evaluator:
         self.ending = self.ending or ending
 
     def start_at(self, x: Floats) -> None:
-        """Take `x` for the user's start."""
+        """Take `x` for the user's start. It stands as the best point until a call succeeds."""
         self.x0 = x.copy()
+        if not self.has_succeeded:
+            self.best_x[:] = x
+
+    def learn_from(self, known: Known) -> None:
+        self.known = known if self.known is None else known.joined(self.known)
+
+    def answer_known_points(self, as_seen: Callable[..., Candidates]) -> KnownAnswers:
+        """The points that are added to the result need no call."""
+        if self.known_answers is None:
+            self.known_answers = KnownAnswers(as_seen)
+        return self.known_answers
 
     def trust(self, is_trusted: bool) -> None:
         self.trusted = is_trusted

@@ -34,6 +34,14 @@ class Known(NamedTuple):
         """The values as the evaluator gives them: inf unless the point is feasible."""
         return np.where(self.violation == 0, self.fun, np.inf)
 
+    def joined(self, other: "Known") -> "Known":
+        if self.vectors is None or other.vectors is None:
+            vectors = None
+        else:
+            vectors = np.vstack([self.vectors, other.vectors])
+        x = np.vstack([self.x, other.x])
+        return Known(x, np.append(self.fun, other.fun), vectors, np.append(self.violation, other.violation))
+
 
 class KnownAnswers:
     """Finds known points among candidates. `as_seen` gives the candidates that the objective would get."""

@@ -21,10 +21,9 @@ def start_from_known(evaluator: Evaluator, given: Given, variables: Variables) -
     best = int(np.lexsort((known.fun, known.violation))[0])
     answers = _answers_of(evaluator, variables)
     if known.violation[best] > 0:  # such a point may be one that must not be evaluated
-        evaluator.known = _joined(known, evaluator.known)
+        evaluator.learn_from(known)
         if evaluator.x0 is None and np.isfinite(known.violation[best]):
             evaluator.start_at(known.x[best])
-            evaluator.best_x[:] = known.x[best]
         return
     x0 = evaluator.x0
     value, vector = _evaluate(evaluator, known.x[best])
@@ -35,7 +34,7 @@ def start_from_known(evaluator: Evaluator, given: Given, variables: Variables) -
     if is_exact:
         answers.add(given.points, known.ranked, known.vectors, is_exact)
     if difference <= _MOST_NOISE:
-        evaluator.known = _joined(known, evaluator.known)
+        evaluator.learn_from(known)
     else:
         outcome = f"now gives {value[0]:.9g}" if np.isfinite(value[0]) else "now fails or is infeasible"
         warnings.warn(
@@ -50,22 +49,21 @@ def start_from_known(evaluator: Evaluator, given: Given, variables: Variables) -
     if evaluator.has_succeeded:
         evaluator.start_at(evaluator.best_x)
     elif x0 is not None:
-        evaluator.best_x[:] = x0
+        evaluator.start_at(x0)
 
 
 def inherit(evaluator: Evaluator, table: Evaluations, variables: Variables) -> None:
     """Take the evaluations of a checkpoint that could not be replayed as known ones."""
     if len(table):
         given = ranked(table.x, table.fun, split(table.vectors, table.sizes), variables, evaluator.rule)
-        known = evaluator.known = given.known
+        known = given.known
+        evaluator.learn_from(known)
         _answers_of(evaluator, variables).add(given.points, known.ranked, known.vectors, is_exact=False)
 
 
 def _answers_of(evaluator: Evaluator, variables: Variables) -> KnownAnswers:
-    if evaluator.known_answers is None:
-        as_seen = variables.outer_block if variables.is_changed else lambda *candidates: candidates
-        evaluator.known_answers = KnownAnswers(as_seen)
-    return evaluator.known_answers
+    as_seen = variables.outer_block if variables.is_changed else lambda *candidates: candidates
+    return evaluator.answer_known_points(as_seen)
 
 
 def _evaluate(evaluator: Evaluator, x: Floats) -> tuple[Floats, Floats | None]:
@@ -99,14 +97,3 @@ def _difference(answer: Floats | None, expected: Floats, best: int, known: Known
     if error <= _ROUND_OFF * (size + 1e-3 * spread):
         return 0.0
     return error / max(spread, 1e-3 * size) if spread else np.inf
-
-
-def _joined(known: Known, other: Known | None) -> Known:
-    if other is None:
-        return known
-    if known.vectors is None or other.vectors is None:
-        vectors = None
-    else:
-        vectors = np.vstack([known.vectors, other.vectors])
-    x = np.vstack([known.x, other.x])
-    return Known(x, np.append(known.fun, other.fun), vectors, np.append(known.violation, other.violation))
