@@ -17,6 +17,7 @@ from lsgo.search.structure import Structure, Task
 
 _WAIT_AT_AN_EDGE = 10  # gradients without gain, after which failed calls are suspected
 _FAILURES_AT_AN_EDGE = 10  # likewise, in failed calls, gain or no gain
+_LAST_SCAN = 1 / 8  # of the calls without gain
 _MOST_IDLE_TURNS = 1000  # in a row, that ask for nothing
 
 
@@ -111,7 +112,7 @@ class Search:
                 if _needs_new_coordinates(task, variables):
                     return _Pause.BENT
             if is_over := patience.is_over(structure):
-                structure.try_long_steps()
+                structure.try_long_steps(_LAST_SCAN * patience.waited)
                 is_over = patience.is_over(structure)
             is_stuck = patience.waited > _WAIT_AT_AN_EDGE * structure.gradient_cost
             if (is_over or is_stuck or self._keeps_failing(structure)) and self._has_new_edges():

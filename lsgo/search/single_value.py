@@ -66,8 +66,8 @@ class SingleValue(Structure):
         has_stalled = evaluator.nfev > self._gained_at + _PATIENCE * evaluator.maxfev
         return has_stalled or evaluator.remaining < 2 * reserve_of(evaluator)
 
-    def try_long_steps(self) -> None:
+    def try_long_steps(self, calls: float) -> None:
         if "scan" in self.task.solvers:  # its turns may not have reached every line
             whole = Subproblem(self.evaluator, self.evaluator.box.free, self.task.rng)
             whole.noise = self.tracker.noise
-            quick_scan(whole)
+            quick_scan(whole, calls)

@@ -159,8 +159,11 @@ class Structure:
         """Values of the objective as the solvers see them, without any outer function."""
         return values
 
-    def try_long_steps(self) -> None:
-        """Before the run may end: move each variable far, in case no solver has seen its effect."""
+    def try_long_steps(self, calls: float) -> None:
+        """Before the run may end: move each variable far, in case no solver has seen its effect.
+
+        `calls` is about as many as that is worth.
+        """
 
     def candidates(self) -> list[Floats]:
         """Points whose mean value may be the lowest, the likeliest first."""

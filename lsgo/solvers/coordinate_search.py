@@ -18,7 +18,7 @@ from lsgo.solvers.sweep import WAVE, joint_candidates, jumped
 from lsgo.solvers.tlpr import short_search, tlpr
 
 _TURNS_IN_BUDGET = 30  # at the least
-_QUICK_SAMPLES = 16
+_QUICK_SAMPLES = (16, 32)
 
 _Search = Callable[[Lines, Floats, float], Steps[Optima]]
 """Takes the lines, where the best point lies on each, and its value."""
@@ -81,13 +81,14 @@ def _basin_search(
 
 
 @stepwise
-def quick_scan(part: Subproblem) -> Steps[None]:
-    """A short search of every line, with samples enough to tell two wells apart."""
+def quick_scan(part: Subproblem, calls: float = 0.0) -> Steps[None]:
+    """A short search of every line, with samples enough to tell two wells apart, or more if `calls` allow."""
+    samples = int(np.clip(calls / part.size, *_QUICK_SAMPLES))
 
     def search(lines: Lines, here: Floats, value: float) -> Steps[Optima]:
-        return short_search.steps(lines, part.noise, part.rng, _QUICK_SAMPLES, rounds=1)
+        return short_search.steps(lines, part.noise, part.rng, samples, rounds=1)
 
-    for columns in _waves(part, _QUICK_SAMPLES):
+    for columns in _waves(part, samples):
         yield from sweep(part, columns, search)
 
 
