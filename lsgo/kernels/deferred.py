@@ -16,6 +16,7 @@ from numba.extending import is_jitted
 _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 
 _PATIENCE = 0.3  # seconds of interpreting a kernel; compiling it takes 0.3 to 2
+_PATIENCE_IF_CACHED = 0.005  # the first kernel takes 0.4 to load, which a short-lived process can spare
 _MOST_WORK = 20_000  # numbers in one call, which Python gets through in about that time at worst
 
 
@@ -35,9 +36,12 @@ def deferred(work: Callable[..., int]) -> Callable[[_Kernel], _Kernel]:
             spent += time.thread_time() - began
             return result
 
+        @functools.cache
+        def patience() -> float:
+            return _PATIENCE_IF_CACHED if getattr(kernel._cache, "has_entries", False) else _PATIENCE
+
         def choose(*arguments: Any) -> Any:
-            is_cached = not spent and getattr(kernel._cache, "has_entries", False)
-            if is_cached or kernel.overloads or spent > _PATIENCE or work(*arguments) > _MOST_WORK:
+            if kernel.overloads or spent > patience() or work(*arguments) > _MOST_WORK:
                 return compile_for(*arguments)
             return interpret
 

@@ -36,7 +36,10 @@ def test_a_small_call_compiles_nothing(new_kernel):
 
 def test_a_large_call_compiles_and_later_processes_use_the_cache(new_kernel):
     assert (kernel := new_kernel())(np.ones(100_000)) == (100_000, 0.5) and kernel.signatures
-    assert (later := new_kernel())(np.ones(3)) == (3, 0.5) and later.stats.cache_hits
+    later = new_kernel()
+    for _ in range(50):
+        assert later(np.ones(3000)) == (3000, 0.5)
+    assert later.stats.cache_hits
 
 
 def test_many_small_calls_compile(new_kernel, monkeypatch):
@@ -74,7 +77,7 @@ def test_both_paths_try_the_same_points(fun, n, keywords, monkeypatch):
     def points():
         return lsgo.minimize(fun, [(-2, 2)] * n, maxfev=1500, rng=0, **keywords).evaluations.x
 
-    monkeypatch.setattr(deferred, "_PATIENCE", -1.0)
+    monkeypatch.setattr(deferred, "_MOST_WORK", -1)
     compiled = points()
     modules = [module for name, module in sys.modules.items() if name.startswith("lsgo.")]
     kernels = [

@@ -218,10 +218,12 @@ def _serve(pipe: Any, path: str, parent: int) -> None:
 
 def _prepared(objective: Objective, calls: memoryview) -> Objective:
     """Load our kernels, which `call_timeout` should not count, and count the calls where the parent sees."""
-    nothing = np.zeros(1), np.zeros((1, 1), np.int64), np.zeros((1, 1))
-    point_at(*nothing, 0)
+    if CallTimeout in objective.catch:
+        too_large_to_defer = np.zeros(10**5), np.zeros((1, 1), np.int64), np.zeros((1, 1))
+        point_at(*too_large_to_defer, 0)
+        if objective.has_block_method:
+            share_indices(*too_large_to_defer)
     if objective.has_block_method:
-        share_indices(*nothing)
         return objective
     fun = objective.fun
     if is_jitted(fun) and not objective.vectorized:
