@@ -6,6 +6,9 @@ from hypothesis import HealthCheck, settings
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
+# Hundreds of processes import lsgo, and each would otherwise compile its source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 # Seeded, and with no deadline because a first example may have to compile.
 settings.register_profile(
     "lsgo",

@@ -1,5 +1,6 @@
 """What each release offered and stored still works. `samples/release-*` holds a record of it."""
 
+import ast
 import functools
 import importlib
 import inspect
@@ -27,7 +28,11 @@ def recorded(name):
 
 MODULES = sorted({module for api in recorded("api.json") for module in api["modules"]})
 SIGNATURES = sorted({each for api in recorded("api.json") for each in api["signatures"].items()}, key=str)
-EXAMPLES = [example for release in RELEASES for example in sorted(release.glob("*.example"))]
+TEXTS = {
+    path.read_text(encoding="utf-8"): path for each in RELEASES for path in sorted(each.glob("*.example"))
+}
+# An example that a later one begins with is run as part of that.
+EXAMPLES = [path for text, path in TEXTS.items() if sum(other.startswith(text) for other in TEXTS) == 1]
 COMMANDS = sorted({line for each in RELEASES for line in (each / "commands.txt").read_text().splitlines()})
 FLAGS = [each for flags in recorded("flags.json") for each in flags.items()]
 
@@ -68,7 +73,10 @@ def test_the_examples_of_its_manual_run(example, tmp_path, monkeypatch):
     if "plots" in (code := example.read_text(encoding="utf-8")):
         pytest.importorskip("matplotlib")
     monkeypatch.chdir(tmp_path)
-    exec(code, names := {"__name__": "__main__"})
+    names = {"__name__": "__main__"}
+    for statement in ast.parse(code).body:
+        exec(ast.unparse(statement), names)
+        assert "result" not in names or np.isfinite(names["result"].fun).all()
     if "JIGGLE" in names:  # the example of a solver runs nothing
         part = importlib.import_module("lsgo.solvers.part")
         evaluator = evaluator_for(two_pairs, BOX)

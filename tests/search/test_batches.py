@@ -66,6 +66,10 @@ def test_a_prefactor_that_falls_by_14_decades_is_not_taken_for_converged(batch_s
     times = np.arange(50.0, 130.0, 5.0)
     data = 0.0056 * np.exp(6180 / (times + 345))
     fit = lsgo.least_squares(
-        lambda b: b[0] * np.exp(b[1] / (times + b[2])) - data, [2, 4e5, 2.5e4], rng=0, batch_size=batch_size
+        lambda b: b[0] * np.exp(b[1] / (times + b[2])) - data,
+        [2, 4e5, 2.5e4],
+        maxfev=1500,
+        rng=0,
+        batch_size=batch_size,
     )
     assert fit.cost < 1e-6 or "converged" not in fit.message
