@@ -56,7 +56,8 @@ def line_search(
 
     `record` is the lowest value of the last search. A frugal one makes few trials, for a cheap direction.
     """
-    pattern = _trial_steps(part.batch_size, is_frugal or part.size <= _LARGEST_SMALL)
+    wants_few = (is_frugal or part.size <= _LARGEST_SMALL) and part.batch_size < _TRIAL_STEPS.size
+    pattern = _FEW_TRIAL_STEPS if wants_few else _TRIAL_STEPS
     known = {0.0: value}
     trials = pattern
     for _ in range(_MOST_ROUNDS):
@@ -110,13 +111,6 @@ def _beside(batch_size: int) -> Floats:
     """Factors about 1, the closer together the more there are."""
     half = (min(batch_size, _MOST_BESIDE) - 1) // 2
     return (1 + 2 / math.sqrt(half)) ** np.arange(-half, half + 1.0)
-
-
-def _trial_steps(batch_size: int, is_frugal: bool) -> Floats:
-    """Idle workers try lengths that would otherwise wait for another round."""
-    if batch_size > _TRIAL_STEPS.size + 4:
-        return np.concatenate([[1e-3, 6e-3], _TRIAL_STEPS, [40.0, 200.0]])
-    return _FEW_TRIAL_STEPS if is_frugal and batch_size < _TRIAL_STEPS.size else _TRIAL_STEPS
 
 
 def _interpolated(
