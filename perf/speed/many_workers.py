@@ -133,11 +133,11 @@ def _simulate(label: str, n: int, sigma: float, seeds: int, least: float) -> Non
 
 
 def equal() -> None:
-    _simulate("equal times", 100, 0.0, seeds=3, least=20)
+    _simulate("equal times", 100, 0.0, seeds=9, least=20)
 
 
 def lognormal() -> None:
-    _simulate("lognormal times (σ = 1)", 100, 1.0, seeds=3, least=14)
+    _simulate("lognormal times (σ = 1)", 100, 1.0, seeds=9, least=14)
 
 
 def large() -> None:
