@@ -2,7 +2,7 @@
 
 python -m perf.speed.scaling [methods] [capabilities] [solved]
 
-`solved` runs only if it is named, since a call of f12 takes up to 0.6 ms at n = 100,000.
+`solved` runs only if it is named, since it takes half an hour.
 """
 
 import resource

@@ -60,42 +60,51 @@ def _gain_of_unrelated_processes(rounds: int) -> float:
     return 2 * _labour(rounds) / together
 
 
-def compiled(maxfev: int = 40_000) -> None:
+def _gain_of_two_threads(fun: Any, maxfev: int, *args: Any, bounds: Any) -> float:
+    def work(count: int) -> Any:
+        return run(fun, maxfev, *args, bounds=bounds, workers=count)
+
+    assert work(1).fun == work(2).fun
+    return seconds(lambda: work(1), 2) / seconds(lambda: work(2), 2)
+
+
+def compiled(duration: float = 2.0) -> None:
     points = np.random.default_rng(0).uniform(-5, 5, (200, 100))
-    bounds = [(-5, 5)] * 100
-    rounds = int(1000 * 50e-6 / per_call(lambda x: laborious(x, 1000), points))
+    rounds_each_second = 1000 / per_call(lambda x: laborious(x, 1000), points)
+    unrelated = _gain_of_unrelated_processes(int(duration * rounds_each_second))
+    print(f"two unrelated processes gain {unrelated:.3g}")
+    for each in (50e-6, 500e-6):
+        rounds = int(each * rounds_each_second)
+        gain = _gain_of_two_threads(laborious, int(duration / each), rounds, bounds=[(-5, 5)] * 100)
+        verdict(f"@njit, {each * 1e6:.0f} µs a call: 1 worker / 2", gain, least=min(1.8, 0.95 * unrelated))
     f17 = lsgo.benchmarks.general(17)
-    for label, work, least in (
-        (
-            "@njit, 50 µs a call",
-            lambda count: run(laborious, maxfev, rounds, bounds=bounds, workers=count),
-            min(1.8, 0.95 * _gain_of_unrelated_processes(maxfev * rounds)),
-        ),
-        ("the paper's f17", lambda count: run(f17, 500_000, bounds=f17.bounds, workers=count), 0.9),
-    ):
-        assert work(1).fun == work(2).fun
-        one, two = (seconds(lambda count=count, work=work: work(count), 2) for count in (1, 2))
-        verdict(f"{label}: 1 worker / 2 workers", one / two, least=least)
+    verdict("the paper's f17: 1 worker / 2", _gain_of_two_threads(f17, 500_000, bounds=f17.bounds), least=0.9)
 
 
-def _gain_of_32(f: Any, sigma: float, maxfev: int) -> float:
-    """On the simulated clock, and without `batch_size`."""
+def _gain_of_32(f: Any, sigma: float, maxfev: int, batch_size: int | None) -> float:
+    """In calls for each unit of time, on the simulated clock."""
     counts = [0]
-    run(f, maxfev, bounds=f.bounds, callback=lambda result: counts.append(result.nfev))
+    run(f, maxfev, bounds=f.bounds, batch_size=batch_size, callback=lambda result: counts.append(result.nfev))
     times = durations(counts[-1], sigma)
     return times.sum() / clock(np.diff(counts).tolist(), times)
 
 
+def _report_32(label: str, f: Any, sigma: float, maxfev: int, least: float) -> None:
+    without, gain = (_gain_of_32(f, sigma, maxfev, batch_size) for batch_size in (None, 32))
+    verdict(
+        f"{label}, the first {maxfev:,}: 1 worker / 32 ({without:.3g} without batch_size)", gain, least=least
+    )
+
+
 def equal() -> None:
     for maxfev in (40_000, 3_000_000):
-        verdict(f"equal times, f12's first {maxfev:,}: 1 worker / 32", _gain_of_32(F12, 0, maxfev), least=20)
+        _report_32("f12, equal times", F12, 0, maxfev, least=29)
 
 
 def lognormal() -> None:
-    for maxfev in (30_000, 3_000_000):
-        verdict(f"lognormal times, f12's first {maxfev:,}: 1 / 32", _gain_of_32(F12, 1, maxfev), least=20)
-    small = lsgo.benchmarks.general(12, n=100, m=10)
-    print(f"the same at n = 100, for 10,000: {_gain_of_32(small, 1, 10_000):.3g}")
+    for maxfev, least in ((30_000, 17), (3_000_000, 20)):
+        _report_32("f12, lognormal times", F12, 1, maxfev, least)
+    _report_32("the same at n = 100", lsgo.benchmarks.general(12, n=100, m=10), 1, 10_000, least=6.6)
 
 
 def checkpoint() -> None:
