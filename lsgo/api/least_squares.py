@@ -171,7 +171,9 @@ def least_squares(
             _in_scipy_form(result, run, penalty)
         raise
     _refuse_if_all_failed(run.evaluator)
-    return _in_scipy_form(run.result(), run, penalty)
+    result = _in_scipy_form(run.result(), run, penalty)
+    run.release()
+    return result
 
 
 def _as_share(name: str, tolerance: Any) -> float:

@@ -197,7 +197,9 @@ def minimize(
     run.execute(stages, {"call": "minimize", "method": described, "grouping": description})
     if run.decomposition is None:
         run.decomposition = undivided(run.evaluator, label_of(grouping))
-    return run.result()
+    result = run.result()
+    run.release()
+    return result
 
 
 def decompose(

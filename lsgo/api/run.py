@@ -324,6 +324,12 @@ class Run:
             self._rule.describe(result, evaluator.result_vector, evaluator.sizes)
         return result
 
+    def release(self) -> None:
+        """Free the record and the solvers. Cycles would keep them until Python's rare full collection."""
+        self._recorder.begin_with([])
+        self._checkpoint = None
+        self.search = None
+
 
 def _in_outer_coordinates(backend: Backend, variables: Variables) -> Backend:
     return lambda context, indices, block: backend(*variables.outer_block(context, indices, block))

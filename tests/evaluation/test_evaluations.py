@@ -1,7 +1,9 @@
 import csv
+import gc
 import pickle
 import shutil
 import time
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -240,3 +242,20 @@ def test_an_earlier_checkpoint_gives_its_best_point(name):
 def test_an_earlier_checkpoint_in_inner_coordinates_is_refused():
     with pytest.raises(lsgo.CheckpointError, match="resume it once"):
         lsgo.Evaluations.load(SAMPLES / "release-0.2.0" / "checkpoint-mixed.ckpt")
+
+
+def test_a_dropped_result_frees_its_record_without_a_collection():
+    def run():
+        keywords = {"maxfev": 4000, "options": {"solvers": ["cmaes"]}, "callback": lambda result: None}
+        return lsgo.minimize(lambda x: np.abs(x).sum(), [(-1, 2)] * 1000, rng=0, **keywords)
+
+    run()  # compiles
+    gc.disable()
+    tracemalloc.start()
+    try:
+        run()
+        left, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert left < peak / 10
