@@ -40,7 +40,7 @@ def main() -> None:
         least, began = fun(np.clip(at_price(price), *bounds)), time.process_time()
         balance = LinearConstraint(np.ones(n), total, total, keep_feasible="--keep" in sys.argv)
         result = lsgo.minimize(
-            fun, [bounds] * n, constraints=balance, maxfev=300 * n, target=least + 1e-6, rng=0
+            fun, [bounds] * n, constraints=balance, maxfev=300 * n, target=least + 1e-6, rng=0, record=False
         )
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
             2**20 if sys.platform == "darwin" else 2**10
