@@ -1,3 +1,4 @@
+import gc
 import os
 
 from hypothesis import HealthCheck, settings
@@ -20,3 +21,9 @@ settings.register_profile(
 )
 settings.register_profile("long", settings.get_profile("lsgo"), max_examples=2500, derandomize=False)
 settings.load_profile("lsgo")
+
+
+def pytest_collection_finish():
+    """The libraries and the test items live to the end, so the garbage collector need not walk them."""
+    gc.freeze()
+    gc.set_threshold(20_000)
