@@ -21,6 +21,7 @@ from lsgo.solvers.subproblem import Ask, Report, Solver, Subproblem, Work
 _PAIRS = 8  # in a round, at least
 _ROUNDS_PER_LOOK = 3  # along the displacement
 _TURNS = 4  # for each n calls
+_PATIENCE = 20  # times n calls, without a fall that clears the noise
 _CAUTION = 0.8  # of Newton's steps, since the directions are not conjugate
 _AVERAGING = 0.15  # the weight of a round in the running estimates
 _KEPT = 0.9  # of the displacement, after a look along it
@@ -39,6 +40,8 @@ _LONGEST_STEP = 2.0  # radii
 def _perturb(part: Subproblem) -> Work:
     run = _Run(part)
     looks = max(1, round(part.size / _TURNS / (2 * run.pairs * _ROUNDS_PER_LOOK)))
+    lowest = math.inf
+    idle_turns = 0
     while True:
         if part.value < run.value - run.expected_gain - part.noise.tolerance(part.value):
             run.move_to_best()
@@ -47,8 +50,13 @@ def _perturb(part: Subproblem) -> Work:
             for _ in range(_ROUNDS_PER_LOOK):
                 yield from run.round()
             yield from run.look_along_displacement()
-        # Under noise the best value moves by luck, so the model's own account is the better one.
-        yield Report(None if part.noise.is_round_off else run.expected_gain)
+        idle_turns += 1
+        if run.value < lowest - part.noise.tolerance(run.value):
+            lowest = run.value
+            idle_turns = 0
+        # Under noise the best value moves by luck, so the model's account is better, while it comes true.
+        is_believed = not part.noise.is_round_off and idle_turns <= _PATIENCE * _TURNS
+        yield Report(run.expected_gain if is_believed else None)
 
 
 class _Run:

@@ -98,3 +98,14 @@ def test_one_variable_is_not_split_off_a_large_group():
     for seed in range(4):
         result = lsgo.minimize(fun, [(-1, 1)] * 14, maxfev=100_000, atol=1e-6, rng=seed)
         assert result.decomposition.separable.size == 0
+
+
+def test_promises_within_round_off_do_not_keep_the_turn(monkeypatch):
+    names = []
+    run_together = lsgo.search.loop.run_together
+    monkeypatch.setattr(
+        lsgo.search.loop, "run_together", lambda team: names.append(team[0].name) or run_together(team)
+    )
+    f = lsgo.benchmarks.general(13)
+    lsgo.minimize(f, f.bounds, maxfev=700_000, rng=0, record=False)
+    assert names.count("spsa") < 2000
