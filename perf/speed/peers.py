@@ -85,9 +85,7 @@ def decc(fun: Any, size: int, n: int = N) -> Callable[[], int]:
     keywords = {"method": "decc", "grouping": "static", "grouping_options": {"size": size}}
     bounds = np.tile([-5.0, 5.0], (n, 1))
     maxfev = 300_000 * N // n
-    return lambda: (
-        lsgo.minimize(fun, bounds, maxfev=maxfev, rng=1, progress=False, record=False, **keywords).nfev
-    )
+    return lambda: lsgo.minimize(fun, bounds, maxfev=maxfev, rng=1, progress=False, **keywords).nfev
 
 
 def bare_calls(fun: Any) -> Callable[[], int]:
