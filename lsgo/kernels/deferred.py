@@ -16,8 +16,8 @@ from numba.extending import is_jitted
 _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 
 _PATIENCE = 0.3  # seconds of interpreting a kernel; compiling it takes 0.3 to 2
-_PATIENCE_IF_CACHED = 0.005  # the first kernel takes 0.4 to load, which a short-lived process can spare
 _MOST_WORK = 20_000  # numbers in one call, which Python gets through in about that time at worst
+_PATIENCE_IF_CACHED = 0.005  # seconds. Loading the first kernel takes 0.4, which a short process can spare
 
 
 def deferred(work: Callable[..., int]) -> Callable[[_Kernel], _Kernel]:
