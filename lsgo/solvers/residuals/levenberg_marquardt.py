@@ -112,8 +112,6 @@ def _wake_idle_variables(fit: Fit, limits: Limits) -> Generator[Report, None, No
     for _ in range(_MOST_FAR_MOVES):
         assert fit.settled
         point = fit.settled[0]
-        if is_exact(fit, point).all():
-            return
         if is_exact(fit, point, _ALL_BUT_EXACT).all():  # far moves could gain nothing, and might overflow
             return
         lowest, hidden = move_far(fit, *fit.settled)
@@ -173,10 +171,7 @@ def descend(
             is_fresh = True
             continue
 
-        if fit.batch_size > 1:
-            trial, radii, promised = _best_of_several_radii(fit, point, jacobian, radii, working, moved)
-        else:
-            trial = point_at(fit.evaluator, np.where(working[pattern.variable_parts], moved, point.x))
+        trial, radii, promised = _best_trial(fit, point, jacobian, radii, working, (moved, promised))
         lengths = lengths_of(fit, trial.x - point.x, point.x)
         gains = costs - fit.costs(trial.terms)
         falls_short = working & np.isfinite(gains) & (gains + blur < _GOOD * promised)
@@ -213,25 +208,26 @@ def descend(
     return point
 
 
-def _best_of_several_radii(
-    fit: Fit, point: Point, jacobian: Sparse, radii: Floats, working: Flags, moved: Floats
+def _best_trial(
+    fit: Fit, point: Point, jacobian: Sparse, radii: Floats, working: Flags, step: tuple[Floats, Floats]
 ) -> tuple[Point, Floats, Floats]:
-    """Idle workers try other radii beside the one that led to `moved`.
+    """Evaluate the model's `step` for these radii. Any idle workers try other radii beside it.
 
     Returns the best trial, with its radii and what the model promised for it.
     """
-    used = np.minimum(radii, lengths_of(fit, moved - point.x, point.x))
+    used = np.minimum(radii, lengths_of(fit, step[0] - point.x, point.x))
     is_held_back = (working & (used > radii / 2)).any()
     # Each call is one more to wait for, which a cheap Jacobian would not repay.
     count = min(fit.batch_size - 1, fit.calls_per_jacobian)
     factors = [factor for factor in _RADIUS_FACTORS if factor < 1 or is_held_back][:count]
-    choices = [radii, *(np.where(working, factor * used, radii) for factor in factors)]
-    ends, promises = zip(*(model_step(fit, point, jacobian, each, working) for each in choices), strict=True)
-    trials = points_at(fit.evaluator, np.where(working[fit.pattern.variable_parts], ends, point.x))
-    best = int(
-        np.argmin([np.nan_to_num(fit.costs(each.terms)[working].sum(), nan=np.inf) for each in trials])
+    others = [np.where(working, factor * used, radii) for factor in factors]
+    ends, promises = zip(
+        step, *(model_step(fit, point, jacobian, each, working) for each in others), strict=True
     )
-    return trials[best], choices[best], promises[best]
+    trials = points_at(fit.evaluator, np.where(working[fit.pattern.variable_parts], ends, point.x))
+    costs = [fit.costs(each.terms)[working].sum() for each in trials]
+    best = int(np.nan_to_num(costs, nan=np.inf).argmin())
+    return trials[best], [radii, *others][best], promises[best]
 
 
 def _is_checked(fit: Fit, point: Point) -> bool:
